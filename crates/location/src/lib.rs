@@ -1,0 +1,7 @@
+//! Location formats. Nothing here does I/O or reads a clock.
+
+mod civic;
+mod shape;
+
+pub use civic::CivicAddress;
+pub use shape::{Position, Shape};
