@@ -2,6 +2,7 @@
 
 mod civic;
 mod shape;
+pub mod text;
 
 pub use civic::CivicAddress;
 pub use shape::{Position, Shape};
