@@ -46,7 +46,8 @@ pub fn decode_labelled<'a>(bytes: &'a [u8], charset: Option<&str>) -> Decoded<'a
             guessed: false,
         };
     }
-    let legacy = |encoding: &&Encoding| encoding.is_ascii_compatible() && *encoding != UTF_8;
+    let legacy =
+        |encoding: &&'static Encoding| encoding.is_ascii_compatible() && *encoding != UTF_8;
     match labelled()
         .filter(legacy)
         .or_else(|| declared(bytes).filter(legacy))
