@@ -71,3 +71,47 @@ pub enum Shape {
         height: f64,
     },
 }
+
+impl Shape {
+    /// The name of its GML element, such as `ArcBand`.
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Point { .. } => "Point",
+            Self::Polygon { .. } => "Polygon",
+            Self::Circle { .. } => "Circle",
+            Self::Ellipse { .. } => "Ellipse",
+            Self::ArcBand { .. } => "ArcBand",
+            Self::Sphere { .. } => "Sphere",
+            Self::Ellipsoid { .. } => "Ellipsoid",
+            Self::Prism { .. } => "Prism",
+        }
+    }
+
+    /// The shape's outline on the ground.
+    pub fn flattened(&self) -> Self {
+        match *self {
+            Self::Point { center, .. } => Self::Point {
+                center,
+                altitude: None,
+            },
+            Self::Sphere { center, radius, .. } => Self::Circle { center, radius },
+            Self::Ellipsoid {
+                center,
+                semi_major,
+                semi_minor,
+                orientation,
+                ..
+            } => Self::Ellipse {
+                center,
+                semi_major,
+                semi_minor,
+                orientation,
+            },
+            Self::Prism { ref ring, .. } => Self::Polygon { ring: ring.clone() },
+            Self::Polygon { .. }
+            | Self::Circle { .. }
+            | Self::Ellipse { .. }
+            | Self::ArcBand { .. } => self.clone(),
+        }
+    }
+}

@@ -4,6 +4,8 @@ use jiff::civil::Date;
 use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp};
 
+use super::strip_prefix_ignore_case;
+
 const MONTHS: [&str; 12] = [
     "january",
     "february",
@@ -243,10 +245,9 @@ impl<'a> Cursor<'a> {
     }
 
     fn eat_any(&mut self, words: &[&str]) -> bool {
-        let rest = words.iter().find_map(|word| {
-            let (head, rest) = self.0.split_at_checked(word.len())?;
-            head.eq_ignore_ascii_case(word).then_some(rest)
-        });
+        let rest = words
+            .iter()
+            .find_map(|word| strip_prefix_ignore_case(self.0, word));
         self.0 = rest.unwrap_or(self.0);
         rest.is_some()
     }
