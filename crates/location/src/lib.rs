@@ -7,6 +7,8 @@
 mod civic;
 mod civic_xml;
 mod gml;
+pub mod held;
+pub mod lost;
 pub mod mime;
 pub mod pidf;
 mod place;

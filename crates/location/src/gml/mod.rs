@@ -6,8 +6,8 @@ mod ring;
 mod units;
 mod write;
 
-pub(crate) use read::{is_shape, read_shape};
-pub(crate) use write::write_shape;
+pub(crate) use read::{is_shape, read_area, read_shape};
+pub(crate) use write::{write_polygon, write_shape};
 
 /// The most vertices in a caller's polygon. RFC 5491 §5.1 recommends 15.
 pub const MAX_VERTICES: usize = 1_000;

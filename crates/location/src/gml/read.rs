@@ -5,7 +5,7 @@ use super::ring::{Ring, exterior, interiors, is_too_large, read_ring};
 use super::units::{self, Dimension, crs};
 use super::{MAX_VERTICES, ShapeError};
 use crate::xml::{Element, Ns};
-use crate::{Quirk, Shape};
+use crate::{Position, Quirk, Shape};
 
 type Reader = fn(Element<'_>, Dimension) -> Result<Shape, ShapeError>;
 
@@ -36,6 +36,18 @@ pub(crate) fn read_shape(element: Element<'_>) -> Result<Shape, ShapeError> {
         *usual
     });
     read(element, dimension)
+}
+
+/// The exterior and the holes of a polygon that is a service boundary, and so of any size.
+pub(crate) fn read_area(
+    polygon: Element<'_>,
+) -> Result<(Vec<Position>, Vec<Vec<Position>>), ShapeError> {
+    let dimension = crs(polygon)?.unwrap_or(Dimension::Two);
+    let read = |ring| read_ring(ring, dimension).map(|ring| ring.positions);
+    Ok((
+        read(exterior(polygon)?)?,
+        interiors(polygon).map(read).collect::<Result<_, _>>()?,
+    ))
 }
 
 fn point(shape: Element<'_>, dimension: Dimension) -> Result<Shape, ShapeError> {

@@ -13,7 +13,7 @@ pub use rules::UsageRules;
 pub use write::write;
 
 use crate::xml::{self, Tree};
-use crate::{Place, Quirk, Quirks, ShapeError, mime};
+use crate::{Place, Quirks, ShapeError, mime};
 
 /// The Content-Type of a PIDF-LO.
 pub const MEDIA_TYPE: &str = "application/pidf+xml";
@@ -21,6 +21,9 @@ pub const MEDIA_TYPE: &str = "application/pidf+xml";
 pub const MAX_SIZE: usize = 256 * 1024;
 /// The most locations that are read from a document, good or bad, in order of priority.
 pub const MAX_LOCATIONS: usize = 16;
+
+/// The entity of a document that names nobody.
+pub const ANONYMOUS: &str = "pres:anonymous@anonymous.invalid";
 
 /// RFC 4119 §2.2.2.
 const DEFAULT_RETENTION: SignedDuration = SignedDuration::from_hours(24);
@@ -35,11 +38,7 @@ pub fn parse(bytes: &[u8]) -> Result<Document, Error> {
 /// As [`parse`], with the `charset` parameter of the Content-Type.
 pub fn parse_labelled(bytes: &[u8], charset: Option<&str>) -> Result<Document, Error> {
     let decoded = xml::decode(bytes, charset, MAX_SIZE)?;
-    let mut document = read_document(&Tree::parse(&decoded.text)?)?;
-    if decoded.guessed {
-        document.quirks |= Quirk::UndeclaredEncoding;
-    }
-    Ok(document)
+    read_document(&Tree::parse_decoded(&decoded)?)
 }
 
 /// What a PIDF-LO says.

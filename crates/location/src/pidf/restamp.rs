@@ -6,11 +6,8 @@ use jiff::Timestamp;
 
 use super::read::{Site, find_sites};
 use super::write::write_provider;
-use super::{Document, Error, Holder, MAX_SIZE, read_document, write};
+use super::{ANONYMOUS, Document, Error, Holder, MAX_SIZE, read_document, write};
 use crate::xml::{self, Element, Ns, Tree, Writer};
-
-/// For a fragment, which names nobody (RFC 3323 §4.1.1.3).
-const ANONYMOUS: &str = "pres:anonymous@anonymous.invalid";
 
 /// What to set on every location of a document. `None` leaves a thing as it is.
 #[derive(Debug, Clone, Copy, Default)]

@@ -49,6 +49,19 @@ impl<'a> Element<'a> {
         Some(collapse(self.text())).filter(|token| !token.is_empty())
     }
 
+    /// The text, if it can be put in a SIP header or an HTTP request line as a URI.
+    pub(crate) fn uri(self) -> Option<String> {
+        let text = self.text();
+        let safe = |byte: u8| byte.is_ascii_graphic() && !matches!(byte, b'<' | b'>' | b'"');
+        (text.contains(':') && text.bytes().all(safe)).then(|| text.to_owned())
+    }
+
+    /// Whether an `xs:boolean` attribute is there and true.
+    pub(crate) fn flag(self, name: &str) -> bool {
+        self.attribute(name)
+            .is_some_and(|value| value == "true" || value == "1")
+    }
+
     /// Where the element is in the tree's source, with its tags.
     pub(crate) fn span(self) -> Range<usize> {
         self.node().span.clone()

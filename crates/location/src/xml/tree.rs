@@ -113,6 +113,15 @@ impl<'a> Tree<'a> {
         })
     }
 
+    /// As [`Self::parse`], noting an encoding that had to be guessed.
+    pub(crate) fn parse_decoded(decoded: &'a Decoded<'_>) -> Result<Self, Error> {
+        let tree = Self::parse(&decoded.text)?;
+        if decoded.guessed {
+            tree.root().note(Quirk::UndeclaredEncoding);
+        }
+        Ok(tree)
+    }
+
     pub(crate) fn root(&self) -> Element<'_> {
         Element::new(self, 0)
     }
