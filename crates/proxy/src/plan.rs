@@ -5,6 +5,24 @@ use std::time::Duration;
 
 use geosip_sip::{Edits, Message, Transport, Uri};
 
+use crate::Id;
+
+/// Decides where requests go.
+pub trait Policy {
+    /// Decides for a request outside any dialog. After `None`, the proxy holds the request until
+    /// [`crate::Proxy::reconsider`] brings a verdict.
+    fn decide(&mut self, id: Id, arrival: &Arrival<'_>) -> Option<Verdict>;
+
+    /// The changes to a request that is only passed on.
+    fn clean(&self, arrival: &Arrival<'_>) -> Rewrite;
+
+    /// Whether a request may use the capacity that is kept for emergencies.
+    fn is_urgent(&self, arrival: &Arrival<'_>) -> bool;
+}
+
+/// Forward the request, or refuse it.
+pub type Verdict = Result<Plan, Rejection>;
+
 /// A valid request that has opened a transaction, or an ACK for a 2xx.
 #[derive(Debug, Clone, Copy)]
 pub struct Arrival<'a> {
@@ -33,6 +51,19 @@ pub struct Plan {
     /// A 424 from downstream is about a location that we added, and never goes upstream.
     pub owns_424: bool,
     pub final_headers: Option<FinalHeaders>,
+}
+
+impl Plan {
+    /// Passes a request on by its Route or Request-URI.
+    pub fn as_addressed(rewrite: Rewrite) -> Self {
+        Self {
+            forward: Forward::AsAddressed,
+            rewrite,
+            emergency: false,
+            owns_424: false,
+            final_headers: None,
+        }
+    }
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -66,7 +97,9 @@ pub struct Target {
 pub enum Placement {
     RequestUri,
     /// In a new top Route. The Request-URI is replaced if one is given.
-    Route { request_uri: Option<String> },
+    Route {
+        request_uri: Option<String>,
+    },
 }
 
 /// How long a target is waited for while there is another to try.

@@ -77,6 +77,7 @@ pub fn reason_phrase(status: u16) -> &'static str {
         483 => "Too Many Hops",
         486 => "Busy Here",
         487 => "Request Terminated",
+        489 => "Bad Event",
         500 => "Server Internal Error",
         503 => "Service Unavailable",
         513 => "Message Too Large",
