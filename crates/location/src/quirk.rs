@@ -41,7 +41,7 @@ quirks! {
     NoBlankLine, "no-blank-line", "RFC 2046 §5.1.1", "No blank line separates a part's headers from its content.";
     EarlyBlankLine, "early-blank-line", "RFC 2046 §5.1.1", "A blank line comes before a part's headers.";
     WrongPartLength, "wrong-part-length", "RFC 3261 §20.14", "A part's Content-Length is not its length.";
-    WrongContentType, "wrong-content-type", "RFC 6442 §5.1", "The PIDF-LO is not labelled application/pidf+xml.";
+    WrongContentType, "wrong-content-type", "RFC 3261 §7.4.1", "The PIDF-LO is not labelled application/pidf+xml.";
     BareContentId, "bare-content-id", "RFC 2045 §7", "The Content-ID has no angle brackets.";
     CidMismatch, "cid-mismatch", "RFC 2392 §2", "The cid and the Content-ID differ in escaping, letter case, brackets or a scheme.";
     UriAsContentId, "uri-as-content-id", "RFC 6442 §4.1", "A body part is named by a URI that is not a cid.";

@@ -71,11 +71,12 @@ pub(super) fn read(element: Element<'_>) -> Result<SmallVec<[Coordinate; 3]>, Sh
                 coordinates.push(Coordinate { value, axis: None });
                 continue;
             }
-            element.note(Quirk::DegreeNotation);
+
             match (hemisphere(piece), coordinates.last_mut()) {
                 (Some(letter), Some(last)) => *last = last.in_hemisphere(letter)?,
                 _ => coordinates.push(lettered(piece)?),
             }
+            element.note(Quirk::DegreeNotation);
         }
     }
     Ok(coordinates)

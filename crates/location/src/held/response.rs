@@ -31,7 +31,7 @@ pub enum Error {
     Unusable(#[from] pidf::Error),
 }
 
-/// The `code` of a HELD error (RFC 5985 §6.3, RFC 6155 §2.1).
+/// The `code` of a HELD error (RFC 5985 §6.3, RFC 6155 §2.2).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum ErrorCode {
     RequestError,

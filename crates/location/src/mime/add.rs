@@ -30,7 +30,8 @@ pub struct Extended {
 /// Adds a last part. A `multipart/mixed` body gains it in place; any other is wrapped in one.
 ///
 /// `other_headers` are the message's headers that describe its body, such as Content-ID,
-/// Content-Disposition and Content-Encoding, but not Content-Type or Content-Length.
+/// Content-Disposition and Content-Encoding, but not Content-Type or Content-Length. A body that
+/// a cid found without a Content-ID needs one among them, or that cid will lead nowhere.
 pub fn add_part(
     content_type: Option<&str>,
     other_headers: &[(&str, &str)],

@@ -73,13 +73,12 @@ impl<'a> Body<'a> {
     pub fn resolve(&self, uri: &str) -> Result<Part<'a>, Error> {
         let reference = Reference::new(uri);
         if !reference.is_cid() {
-            let (named, _) = self.named(&reference).map_err(|_| Error::NotFound)?;
-            let part = self.pidf_within(named).map_err(|_| Error::NotFound)?;
+            let (part, _) = self.named(&reference).map_err(|_| Error::NotFound)?;
             return Ok(part.with(Quirk::UriAsContentId));
         }
         match (self.named(&reference), &self.parts[..]) {
-            (Ok((named, Likeness::Exact)), _) => self.pidf_within(named),
-            (Ok((named, _)), _) => Ok(self.pidf_within(named)?.with(Quirk::CidMismatch)),
+            (Ok((part, Likeness::Exact)), _) => Ok(part),
+            (Ok((part, _)), _) => Ok(part.with(Quirk::CidMismatch)),
             (Err(Error::NotFound), [whole]) if whole.content_id().is_none() && whole.is_pidf() => {
                 Ok(self.found(whole).with(Quirk::UnnamedBody))
             }
@@ -137,26 +136,30 @@ impl<'a> Body<'a> {
         Ok(())
     }
 
-    /// The part whose Content-ID is most like the reference.
-    fn named(&self, reference: &Reference<'_>) -> Result<(&Part<'a>, Likeness), Error> {
+    /// The PIDF-LO whose Content-ID is most like the reference.
+    fn named(&self, reference: &Reference<'_>) -> Result<(Part<'a>, Likeness), Error> {
         for likeness in Likeness::CLOSEST_FIRST {
-            let mut matches = self.parts.iter().filter(|part| {
+            let is_named = |part: &&Part<'_>| {
                 part.content_id()
                     .is_some_and(|id| reference.matches(id, likeness))
-            });
-            let Some(first) = matches.next() else {
+            };
+            let mut matches = self
+                .parts
+                .iter()
+                .filter(is_named)
+                .map(|part| self.pidf_within(part));
+            let Some(mut best) = matches.next() else {
                 continue;
             };
-            // Some devices give every part one id. Only rival locations are ambiguous.
-            let mut best = first;
-            for other in matches {
-                match (self.pidf_within(best), self.pidf_within(other)) {
-                    (Ok(one), Ok(two)) if one.raw() != two.raw() => return Err(Error::Ambiguous),
-                    (Err(_), Ok(_)) => best = other,
-                    _ => {}
+            // One id on several parts is ambiguous only between different locations.
+            for other in matches.flatten() {
+                match best {
+                    Ok(first) if first.raw() != other.raw() => return Err(Error::Ambiguous),
+                    Ok(_) => {}
+                    Err(_) => best = Ok(other),
                 }
             }
-            return Ok((best, likeness));
+            return Ok((best?, likeness));
         }
         Err(Error::NotFound)
     }

@@ -131,9 +131,7 @@ fn search<'a>(
         if !(parent.is(Ns::Geopriv, "geopriv") && in_place) {
             child.note(Quirk::MisplacedElement);
         }
-        if kind != Holder::Other && holder.attribute("id").is_none() {
-            child.note(Quirk::MissingId);
-        }
+
         add_places(kind, [holder, parent, child], child, sites);
     }
 }
@@ -195,6 +193,9 @@ impl<'a> Site<'a> {
         for element in [rules, method, provided_by].into_iter().flatten() {
             element.expect_after(previous);
             previous = element;
+        }
+        if self.kind != Holder::Other && self.holder.attribute("id").is_none() {
+            self.holder.note(Quirk::MissingId);
         }
         if rules.is_none() {
             self.geopriv.note(Quirk::MissingUsageRules);
