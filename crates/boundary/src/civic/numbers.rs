@@ -1,0 +1,135 @@
+//! Ranges of house numbers.
+
+use crate::error::Problem;
+use crate::load::Fields;
+
+const LOW: &[&str] = &["HNO_from", "HNO_min", "HNO_low", "HNO_start", "from", "low"];
+const HIGH: &[&str] = &["HNO_to", "HNO_max", "HNO_high", "HNO_end", "to", "high"];
+const PARITY: &[&str] = &["parity", "HNO_parity", "odd_even"];
+
+/// Both ends are included.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct HouseNumbers {
+    pub(super) low: u32,
+    pub(super) high: u32,
+    /// The remainder on division by two, if only one side of the street is meant.
+    parity: Option<u32>,
+}
+
+impl HouseNumbers {
+    /// From the range columns, or from an `HNO` such as `100-198`. `None` if there is no range.
+    pub(super) fn read(hno: Option<&str>, fields: &Fields) -> Result<Option<Self>, Problem> {
+        let number = |text: &str| {
+            whole_number(text).ok_or_else(|| {
+                Problem::new(
+                    format!("{text:?} cannot end a range of house numbers"),
+                    "use whole numbers, such as HNO_from=100 and HNO_to=198",
+                )
+            })
+        };
+        let mut ends = (
+            fields.choose(None, LOW).map(number).transpose()?,
+            fields.choose(None, HIGH).map(number).transpose()?,
+        );
+        let parity = match fields
+            .choose(None, PARITY)
+            .map(str::to_ascii_lowercase)
+            .as_deref()
+        {
+            None | Some("b" | "both" | "all" | "any" | "*") => None,
+            Some("o" | "odd") => Some(1),
+            Some("e" | "even") => Some(0),
+            Some(other) => {
+                return Err(Problem::new(
+                    format!("unknown parity {other:?}"),
+                    "use odd, even or both",
+                ));
+            }
+        };
+        if let Some(hno) = hno {
+            if ends != (None, None) {
+                return Err(Problem::new(
+                    "it has both HNO and a range",
+                    "give one of them",
+                ));
+            }
+            let halves = ["-", "–", "..", " to "]
+                .iter()
+                .find_map(|dash| hno.split_once(dash));
+            match halves.and_then(|(low, high)| whole_number(low).zip(whole_number(high))) {
+                // In Queens, 104-20 is one house.
+                Some((low, high)) if low <= high => ends = (Some(low), Some(high)),
+                _ if hno.starts_with(|c: char| c.is_ascii_digit())
+                    && hno.contains(['-', '/'])
+                    && looks_like_a_date(hno) =>
+                {
+                    return Err(Problem::new(
+                        format!("HNO {hno:?} looks like a range that a spreadsheet made a date"),
+                        "use the columns HNO_from and HNO_to",
+                    ));
+                }
+                _ => return Ok(None),
+            }
+        }
+        let (low, high) = (ends.0.unwrap_or(0), ends.1.unwrap_or(u32::MAX));
+        Ok((ends != (None, None) || parity.is_some()).then_some(Self {
+            low: low.min(high),
+            high: low.max(high),
+            parity,
+        }))
+    }
+
+    pub(super) fn contains(self, number: u32) -> bool {
+        (self.low..=self.high).contains(&number)
+            && self.parity.is_none_or(|parity| number % 2 == parity)
+    }
+
+    /// How many houses it holds, about.
+    pub(super) fn size(self) -> u64 {
+        (u64::from(self.high - self.low) + 2) / if self.parity.is_some() { 2 } else { 1 }
+    }
+
+    /// Whether it is a smaller range within the other, which is how a table writes an exception.
+    pub(super) fn is_exception_to(self, other: Self) -> bool {
+        other.low <= self.low && self.high <= other.high && self.size() < other.size()
+    }
+
+    pub(super) fn overlaps(self, other: Self) -> bool {
+        let first = self.low.max(other.low);
+        [first, first.saturating_add(1)]
+            .into_iter()
+            .any(|number| self.contains(number) && other.contains(number))
+    }
+}
+
+pub(super) fn is_column(name: &str) -> bool {
+    [LOW, HIGH, PARITY]
+        .iter()
+        .copied()
+        .flatten()
+        .any(|wanted| Fields::is_named(name, wanted))
+}
+
+/// The number that a normalised `HNO` such as `12b` starts with.
+pub(super) fn leading_number(hno: &str) -> Option<u32> {
+    hno.split(|c: char| !c.is_ascii_digit())
+        .next()?
+        .parse()
+        .ok()
+}
+
+fn whole_number(text: &str) -> Option<u32> {
+    let text = text.trim();
+    text.strip_suffix(".0")
+        .or(text.strip_suffix(".00"))
+        .unwrap_or(text)
+        .parse()
+        .ok()
+}
+
+/// `10-Jan` or `1/10/2031`.
+fn looks_like_a_date(hno: &str) -> bool {
+    let parts: Vec<&str> = hno.split(['-', '/']).collect();
+    parts.len() == 3
+        || parts[1].len() == 3 && parts[1].bytes().all(|byte| byte.is_ascii_alphabetic())
+}
