@@ -66,6 +66,8 @@ pub enum Transport {
     Tcp,
 }
 
+type Findings = (Vec<Request>, Vec<Note>);
+
 /// Reads a whole file, telling its format by its content.
 pub fn read(file: &[u8]) -> Result<Contents, Error> {
     let (requests, notes) = if let Some(found) = packets::read(file) {

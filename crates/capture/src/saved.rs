@@ -4,13 +4,13 @@ use std::borrow::Cow;
 
 use crate::encoding::BOM;
 use crate::lines::{self, Kind, Line, is_blank, lines, starts_message};
-use crate::{Error, Mend, Note, Origin, Request};
+use crate::{Error, Findings, Mend, Note, Origin, Request};
 
 const CRLF: &[u8] = b"\r\n";
 /// How far past a body we look for the next message, to confirm its Content-Length.
 const MAX_GAP: usize = 1024;
 
-pub(crate) fn read(text: &[u8], mended: &[Mend]) -> Result<(Vec<Request>, Vec<Note>), Error> {
+pub(crate) fn read(text: &[u8], mended: &[Mend]) -> Result<Findings, Error> {
     let mut mended = mended.to_vec();
     let text = unindent(text, &mut mended);
     let (mut requests, mut responses, mut skipped_lines) = (Vec::new(), 0, 0);

@@ -1,11 +1,17 @@
 //! TLS, DNS, and the look-ups that go over HTTP.
 //!
-//! [`tls::Tls`] and [`dns::Dns`] are cheap to build and to clone, need no runtime until they are
-//! used, and may be shared between runtimes.
+//! [`tls::Tls`], [`dns::Dns`] and [`Locator`] are cheap to build and to clone, need no runtime
+//! until they are used, and may be shared between runtimes.
 
 mod allow;
+mod attempts;
 pub mod dns;
+mod failure;
 mod host;
+mod http;
+mod in_flight;
+mod locator;
+mod lost;
 mod race;
 mod recent;
 #[cfg(feature = "testing")]
@@ -13,6 +19,11 @@ pub mod testing;
 pub mod tls;
 
 pub use allow::{Allow, AllowError};
+pub use failure::Failure;
+pub use http::Guard;
+pub use in_flight::Permit;
+pub use locator::{DeviceLocation, Limits, Locator, Urgency, check_url};
+pub use lost::Mapped;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 

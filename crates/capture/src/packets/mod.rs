@@ -18,10 +18,10 @@ use self::fragments::Fragments;
 use self::link::Payload;
 use self::tcp::Streams;
 use crate::lines::{Kind, starts_message};
-use crate::{Error, Loss, Note, Origin, Packet, Request, Transport};
+use crate::{Error, Findings, Loss, Note, Origin, Packet, Request, Transport};
 
 /// `None` if the file is not a capture.
-pub(crate) fn read(file: &[u8]) -> Option<Result<(Vec<Request>, Vec<Note>), Error>> {
+pub(crate) fn read(file: &[u8]) -> Option<Result<Findings, Error>> {
     let format = Format::of(file)?;
     let mut reader = Reader::default();
     let outcome = format.read(file, |frame| reader.frame(frame));
@@ -139,11 +139,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn finish(
-        mut self,
-        packets: u64,
-        stop: Option<Note>,
-    ) -> Result<(Vec<Request>, Vec<Note>), Error> {
+    fn finish(mut self, packets: u64, stop: Option<Note>) -> Result<Findings, Error> {
         for datagram in std::mem::take(&mut self.fragments).unfinished() {
             self.datagram(datagram);
         }

@@ -63,10 +63,9 @@ impl<'a> Streams<'a> {
             for stream in streams {
                 let runs = stream.into_runs();
                 // A TLS record: a content type, then version 3.x.
-                if runs
-                    .iter()
-                    .any(|run| matches!(run.bytes[..], [20..=23, 3, 0..=4, ..]))
-                {
+                let is_tls = |run: &Run| matches!(run.bytes[..], [20..=23, 3, 0..=4, ..]);
+                let has_sip = |run: &Run| stream::messages(&run.bytes).next().is_some();
+                if runs.iter().any(is_tls) && !runs.iter().any(has_sip) {
                     found.encrypted_streams += 1;
                 } else {
                     runs.iter().for_each(|run| run.report(flow, found));

@@ -20,6 +20,8 @@ const WAIT_WITH_STALE: Duration = Duration::from_millis(400);
 const MAX_STALE: Duration = Duration::from_secs(86_400);
 /// How long after a failure the same question is not asked again.
 const RETRY_AFTER: Duration = Duration::from_secs(5);
+/// How long after a failure an expired answer is given at once, while the question is asked again.
+const OUTAGE: Duration = Duration::from_secs(30);
 const CAPACITY: usize = 4096;
 /// Queries that stay open after their call has stopped waiting.
 const MAX_LATE_QUERIES: usize = 64;
@@ -38,6 +40,8 @@ struct Entry {
     outcome: Outcome,
     ask_again: Instant,
     usable_until: Instant,
+    /// When the expired answer last had to stand in.
+    stood_in: Option<Instant>,
 }
 
 impl Default for Cache {
@@ -62,7 +66,10 @@ impl Cache {
         let now = Instant::now();
         let wait = match lock(&self.entries).get(&key) {
             Some(entry) if now < entry.ask_again => return entry.outcome.clone(),
-            Some(entry) if now < entry.usable_until => WAIT_WITH_STALE,
+            Some(entry) if now < entry.usable_until => match entry.stood_in {
+                Some(then) if now - then < OUTAGE => Duration::ZERO,
+                _ => WAIT_WITH_STALE,
+            },
             _ => WAIT,
         };
         let mut query = Box::pin({
@@ -93,6 +100,7 @@ impl Cache {
             outcome: Ok(answer.records.clone()),
             ask_again: expires,
             usable_until: expires + MAX_STALE,
+            stood_in: None,
         };
         lock(&self.entries).insert(key, entry);
         Ok(answer.records)
@@ -102,13 +110,17 @@ impl Cache {
         let now = Instant::now();
         let mut entries = lock(&self.entries);
         if let Some(entry) = entries.get(&key).filter(|entry| now < entry.usable_until) {
-            entry.ask_again = entry.ask_again.max(now + RETRY_AFTER);
+            // Another query may have renewed it meanwhile.
+            if entry.ask_again <= now {
+                (entry.ask_again, entry.stood_in) = (now + RETRY_AFTER, Some(now));
+            }
             return entry.outcome.clone();
         }
         let entry = Entry {
             outcome: Err(error.clone()),
             ask_again: now + RETRY_AFTER,
             usable_until: now,
+            stood_in: None,
         };
         entries.insert(key, entry);
         Err(error)

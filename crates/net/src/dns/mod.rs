@@ -1,6 +1,7 @@
 //! DNS: addresses, SIP servers (RFC 3263, RFC 3861) and LoST servers (RFC 5222 §4).
 
 mod cache;
+mod lost;
 mod sip;
 mod upstream;
 
