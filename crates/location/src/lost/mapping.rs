@@ -113,11 +113,16 @@ impl Mapping {
             ("sourceId", &self.source_id),
         ];
         xml.element("mapping", &attributes, |xml| {
-            // Optional in the schema, but Kamailio's client fails without it.
+            // Optional in the schema, but Kamailio 5.6 crashes without it.
+            let mut names = self
+                .display_name
+                .iter()
+                .chain([&self.source_id, &self.service]);
+            let name = names.find(|name| !name.trim().is_empty());
             xml.text(
                 "displayName",
                 &[("xml:lang", "en")],
-                self.display_name.as_ref().unwrap_or(&self.source_id),
+                name.map_or("", String::as_str),
             );
             xml.text("service", &[], &self.service);
             match &self.boundary {

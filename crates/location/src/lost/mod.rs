@@ -23,6 +23,8 @@ pub const MEDIA_TYPE: &str = "application/lost+xml";
 pub const MAX_REQUEST_SIZE: usize = 256 * 1024;
 /// The largest response, in bytes. It may hold a boundary of some 100,000 vertices.
 pub const MAX_RESPONSE_SIZE: usize = 4 * 1024 * 1024;
+/// The most elements in a response, where each vertex may be one.
+pub const MAX_RESPONSE_ELEMENTS: usize = 100_000;
 
 const NAMESPACE: (&str, &str) = ("xmlns", Ns::Lost.uri());
 const GEODETIC_PROFILE: &str = "geodetic-2d";

@@ -1,6 +1,8 @@
 //! Reading the answer to `findService` (RFC 5222 §8.4, §13).
 
-use super::{Exception, ExceptionKind, MAX_RESPONSE_SIZE, Mapping, read_path};
+use super::{
+    Exception, ExceptionKind, MAX_RESPONSE_ELEMENTS, MAX_RESPONSE_SIZE, Mapping, read_path,
+};
 use crate::xml::{self, Ns, Tree};
 
 /// An answer that is not an error.
@@ -52,7 +54,7 @@ pub enum Error {
 /// Reads the body of an HTTP 200.
 pub fn read_response(bytes: &[u8]) -> Result<Response, Error> {
     let decoded = xml::decode(bytes, None, MAX_RESPONSE_SIZE)?;
-    let tree = Tree::parse(&decoded.text)?;
+    let tree = Tree::parse_up_to(&decoded.text, MAX_RESPONSE_ELEMENTS)?;
     let root = tree.root();
     if root.is_named("findServiceResponse") {
         let mappings: Vec<_> = root.all(Ns::Lost, "mapping").map(Mapping::read).collect();

@@ -1,9 +1,14 @@
 //! Cutting a multipart at its delimiters (RFC 2046 §5.1.1).
 
-use memchr::{memchr, memchr_iter};
+use std::sync::LazyLock;
+
+use memchr::memchr;
+use memchr::memmem::Finder;
 
 use super::media_type::MediaType;
 use crate::{Quirk, Quirks};
+
+static HYPHEN_LINE: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new("\n--"));
 
 /// Yields each part with its headers. A part's own Content-Length is never believed.
 pub(super) struct Multipart<'a> {
@@ -65,7 +70,9 @@ impl<'a> Multipart<'a> {
 
     /// The first delimiter line at or after `from`, which is the start of a line.
     fn find_delimiter(&self, from: usize) -> Option<Delimiter> {
-        let later_lines = memchr_iter(b'\n', &self.bytes[from..]).map(|at| from + at + 1);
+        let later_lines = HYPHEN_LINE
+            .find_iter(&self.bytes[from..])
+            .map(|at| from + at + 1);
         std::iter::once(from).chain(later_lines).find_map(|start| {
             let rest = self.bytes[start..]
                 .strip_prefix(b"--")?

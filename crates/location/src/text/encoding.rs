@@ -21,7 +21,8 @@ pub struct Decoded<'a> {
 /// Decodes text in whatever encoding it was saved. UTF-8 is borrowed.
 ///
 /// The order is: a byte-order mark, the zero bytes of UTF-16, valid UTF-8, the encoding in an XML
-/// declaration, Windows-1252. Bytes that the chosen encoding lacks become U+FFFD.
+/// declaration, UTF-8 with a few stray Windows-1252 bytes, Windows-1252.
+/// Bytes that the chosen encoding lacks become U+FFFD.
 pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     decode_labelled(bytes, None).text
 }
@@ -53,8 +54,28 @@ pub fn decode_labelled<'a>(bytes: &'a [u8], charset: Option<&str>) -> Decoded<'a
         .or_else(|| declared(bytes).filter(legacy))
     {
         Some(encoding) => decode_as(encoding, bytes, false),
-        None => decode_as(WINDOWS_1252, bytes, true),
+        None => mostly_utf8(bytes).unwrap_or_else(|| decode_as(WINDOWS_1252, bytes, true)),
     }
+}
+
+/// UTF-8 with some legacy bytes pasted in. Reading it all as Windows-1252 would garble the rest.
+fn mostly_utf8(bytes: &[u8]) -> Option<Decoded<'static>> {
+    let (mut text, mut sound, mut stray) = (String::with_capacity(bytes.len()), 0, 0);
+    for chunk in bytes.utf8_chunks() {
+        sound += chunk
+            .valid()
+            .chars()
+            .filter(|character| !character.is_ascii())
+            .count();
+        stray += chunk.invalid().len();
+        text.push_str(chunk.valid());
+        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+    }
+    (sound >= stray).then(|| Decoded {
+        text: Cow::Owned(text),
+        encoding: UTF_8.name(),
+        guessed: true,
+    })
 }
 
 fn decode_as<'a>(encoding: &'static Encoding, bytes: &'a [u8], guessed: bool) -> Decoded<'a> {
@@ -137,6 +158,12 @@ mod tests {
             (&*decoded.text, decoded.encoding, decoded.guessed),
             ("Doña €", "windows-1252", true)
         );
+    }
+
+    #[test]
+    fn a_stray_byte_does_not_garble_utf8() {
+        let decoded = decode_labelled(b"Do\xc3\xb1a Pe\xc3\xb1a \x96 2", None);
+        assert_eq!((&*decoded.text, decoded.guessed), ("Doña Peña – 2", true));
     }
 
     #[test]

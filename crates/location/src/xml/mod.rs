@@ -13,8 +13,8 @@ pub(crate) use writer::Writer;
 
 /// The most elements inside one another.
 pub const MAX_DEPTH: usize = 32;
-/// The most elements in a document.
-pub const MAX_ELEMENTS: usize = 100_000;
+/// The most elements in any document but a LoST response.
+pub const MAX_ELEMENTS: usize = 5_000;
 /// The most namespace declarations in force at once.
 pub const MAX_NAMESPACES: usize = 128;
 
@@ -35,8 +35,8 @@ pub enum Error {
     TooLarge { limit: usize },
     #[error("the XML is nested more than {MAX_DEPTH} deep")]
     TooDeep,
-    #[error("the XML has more than {MAX_ELEMENTS} elements")]
-    TooManyElements,
+    #[error("the XML has more than {limit} elements")]
+    TooManyElements { limit: usize },
     #[error("the XML has more than {MAX_NAMESPACES} namespace declarations in force")]
     TooManyNamespaces,
 }

@@ -48,9 +48,14 @@ pub(super) struct Node<'a> {
 
 impl<'a> Tree<'a> {
     pub(crate) fn parse(text: &'a str) -> Result<Self, Error> {
+        Self::parse_up_to(text, MAX_ELEMENTS)
+    }
+
+    pub(crate) fn parse_up_to(text: &'a str, max_elements: usize) -> Result<Self, Error> {
         let source = text.trim_start_matches([' ', '\t', '\r', '\n', '\0', '\u{feff}']);
         let mut builder = Builder {
             nodes: Vec::with_capacity(16),
+            max_elements,
             ..Builder::default()
         };
         if source.len() < text.len() && source.starts_with("<?xml") {
@@ -138,6 +143,7 @@ impl<'a> Tree<'a> {
 
 #[derive(Default)]
 struct Builder<'a> {
+    max_elements: usize,
     nodes: Vec<Node<'a>>,
     /// Each open element's index, and how many bindings were in force outside it.
     open: SmallVec<[(usize, usize); 12]>,
@@ -158,8 +164,10 @@ impl<'a> Builder<'a> {
         if self.open.len() == MAX_DEPTH {
             return Err(Error::TooDeep);
         }
-        if self.nodes.len() == MAX_ELEMENTS {
-            return Err(Error::TooManyElements);
+        if self.nodes.len() == self.max_elements {
+            return Err(Error::TooManyElements {
+                limit: self.max_elements,
+            });
         }
         self.open.push((self.nodes.len(), self.bindings.len()));
         let (name, attributes) = tag.split_at(

@@ -209,6 +209,22 @@ fn mappings_are_read_back() {
 }
 
 #[test]
+fn a_mapping_is_always_given_a_display_name() {
+    for display_name in [None, Some(" ".into())] {
+        let mapping = Mapping {
+            display_name,
+            source_id: "47037".into(),
+            ..Mapping::default()
+        };
+        let written = server().mappings(&FindService::new(point().into(), SOS), &[mapping], &[]);
+        assert_eq!(
+            mappings(&written).mappings[0].display_name.as_deref(),
+            Some("47037")
+        );
+    }
+}
+
+#[test]
 fn warnings() {
     let query = FindService::new(civic().into(), SOS);
     let one = [Mapping::default()];
@@ -287,8 +303,14 @@ fn redirects_and_failures() {
     );
     assert_eq!(read("<html/>".into()), Err(Error::NotLost));
     assert_eq!(
-        read(format!("<a>{}</a>", "<b/>".repeat(xml::MAX_ELEMENTS))),
-        Err(xml::Error::TooManyElements.into())
+        read(format!(
+            "<a>{}</a>",
+            "<b/>".repeat(lost::MAX_RESPONSE_ELEMENTS)
+        )),
+        Err(xml::Error::TooManyElements {
+            limit: lost::MAX_RESPONSE_ELEMENTS
+        }
+        .into())
     );
     for (text, token) in [
         (

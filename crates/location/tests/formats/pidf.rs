@@ -453,6 +453,12 @@ fn limits() {
             limit: pidf::MAX_SIZE,
         },
     );
+    refused(
+        &document(&"<x:a/>".repeat(xml::MAX_ELEMENTS)),
+        xml::Error::TooManyElements {
+            limit: xml::MAX_ELEMENTS,
+        },
+    );
     let declarations: String = (0..xml::MAX_NAMESPACES)
         .map(|n| format!(" xmlns:n{n}='urn:n'"))
         .collect();
