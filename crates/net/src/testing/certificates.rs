@@ -5,8 +5,12 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 use rcgen::{
     BasicConstraints, CertificateParams, CertifiedIssuer, DistinguishedName, DnType,
-    ExtendedKeyUsagePurpose, IsCa, KeyPair, SanType, date_time_ymd,
+    ExtendedKeyUsagePurpose, IsCa, KeyPair, SanType, SigningKey, date_time_ymd,
 };
+use x509_cert::der::asn1::BitString;
+use x509_cert::der::pem::LineEnding;
+use x509_cert::der::{Decode, Encode, EncodePem};
+use x509_cert::{Certificate, Version};
 
 use crate::tls::TlsFiles;
 
@@ -32,6 +36,8 @@ pub struct Profile<'a> {
     pub usage: Option<u64>,
     /// Like `openssl req -x509`: signed by its own key, and marked as a CA.
     pub self_signed: bool,
+    /// Like `openssl x509 -req`: X.509 version 1, so with nothing but its common name.
+    pub version_1: bool,
 }
 
 impl Ca {
@@ -83,6 +89,13 @@ impl Ca {
         } else {
             params.signed_by(&key, &self.issuer)
         };
+        let certificate = certificate.expect("a certificate");
+        let pem = match profile.version_1 {
+            true => self
+                .as_version_1(certificate.der())
+                .expect("a version 1 certificate"),
+            false => certificate.pem(),
+        };
         let serial = SERIAL.fetch_add(1, Ordering::Relaxed);
         let write = |extension: &str, text: String| {
             let path = self.folder.join(format!("party-{serial}.{extension}"));
@@ -90,10 +103,23 @@ impl Ca {
             Some(path)
         };
         TlsFiles {
-            certificate: write("pem", certificate.expect("a certificate").pem()),
+            certificate: write("pem", pem),
             key: write("key", key.serialize_pem()),
             ca: Some(self.path.clone()),
         }
+    }
+
+    fn as_version_1(&self, der: &[u8]) -> x509_cert::der::Result<String> {
+        let mut certificate = Certificate::from_der(der)?;
+        let body = &mut certificate.tbs_certificate;
+        (body.version, body.extensions) = (Version::V1, None);
+        let signature = self
+            .issuer
+            .key()
+            .sign(&body.to_der()?)
+            .expect("a signature");
+        certificate.signature = BitString::from_bytes(&signature)?;
+        certificate.to_pem(LineEnding::LF)
     }
 }
 

@@ -15,6 +15,8 @@ pub enum TlsError {
     RefusedOurs(AlertDescription),
     #[error("the peer requires a client certificate: set tls.certificate and tls.key")]
     CertificateRequired,
+    #[error("the peer ended the handshake: it wants a client certificate, or other cipher suites")]
+    HandshakeRefused,
     #[error("the peer does not speak TLS on this port")]
     NotTls,
     #[error("no TLS version or cipher suite in common (we speak TLS 1.2 and 1.3): {0}")]
@@ -51,7 +53,10 @@ pub enum CertificateFault {
     WrongName(String),
     #[error("the peer's certificate has an extended key usage that excludes this use")]
     WrongPurpose,
-    #[error("the peer's certificate is X.509 version 1: reissue it with a subjectAltName")]
+    #[error(
+        "the peer's certificate is X.509 version 1, which serves only for SIP and only if its issuer \
+         is in tls.ca: add the issuer, or reissue it with a subjectAltName"
+    )]
     Version1,
     #[error("the peer did not prove that it has its certificate's key, or the key is too weak")]
     KeyNotProved,
@@ -116,6 +121,7 @@ impl From<rustls::Error> for TlsError {
         use rustls::{Error, InvalidMessage};
         match error {
             Error::InvalidCertificate(error) => Self::Certificate(error.into()),
+            Error::AlertReceived(Alert::HandshakeFailure) => Self::HandshakeRefused,
             Error::AlertReceived(Alert::CertificateRequired) => Self::CertificateRequired,
             Error::AlertReceived(
                 alert @ (Alert::BadCertificate

@@ -13,7 +13,7 @@ use rustls::sign::CertifiedKey;
 use x509_cert::Certificate;
 use x509_cert::der::{Decode, Encode};
 
-use super::verify::{Anchors, Roots};
+use super::roots::{Anchors, Roots};
 use super::{Identities, Own};
 
 /// A bundle of every public root is about 0.2 MiB.

@@ -5,7 +5,9 @@
 mod error;
 mod files;
 mod identity;
+mod roots;
 mod verify;
+mod version1;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -25,7 +27,8 @@ use tokio_rustls::{TlsAcceptor, TlsConnector};
 pub use self::error::{CertificateFault, TlsError};
 pub use self::files::{FileFault, LoadError};
 pub use self::identity::Identities;
-use self::verify::{AnyClient, Naming, Role, Roots, ServerVerifier};
+use self::roots::{Role, Roots};
+use self::verify::{AnyClient, Naming, ServerVerifier};
 use crate::host;
 
 /// The `[tls]` section. A client needs none of the three.

@@ -1,6 +1,8 @@
 //! Handshakes in memory, and the files behind them.
 #![cfg(test)]
 
+mod files;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -180,6 +182,17 @@ async fn without_a_ca_file_a_private_ca_is_not_trusted() {
     ));
 }
 
+fn with_altered_signature(folder: &TempDir, files: &TlsFiles) -> TlsFiles {
+    let mut pem = text(&files.certificate).into_bytes();
+    let body_end = pem.len() - "\n-----END CERTIFICATE-----\n".len();
+    let at = (0..body_end - 10).rfind(|&at| pem[at] != b'\n').unwrap();
+    pem[at] = if pem[at] == b'A' { b'B' } else { b'A' };
+    TlsFiles {
+        certificate: written(folder, "altered.pem", pem),
+        ..files.clone()
+    }
+}
+
 fn provider() -> Arc<rustls::crypto::CryptoProvider> {
     Arc::new(rustls::crypto::aws_lc_rs::default_provider())
 }
@@ -209,12 +222,33 @@ async fn a_client_that_cannot_be_verified_gets_in_without_identities() {
         years: Some((2001, 2002)),
         ..named()
     });
+    let version_1 = || Profile {
+        common_name: Some("bcf.test"),
+        version_1: true,
+        ..Profile::default()
+    };
+    let old = ca.issue_with(&version_1());
+    let old_expired = ca.issue_with(&Profile {
+        years: Some((2001, 2002)),
+        ..version_1()
+    });
+    let old_forged = with_altered_signature(&folder, &old);
     let for_mail = ca.issue_with(&Profile {
         usage: Some(4),
         ..named()
     });
     let cases = [
         (unchecked(&good, &good), None),
+        (unchecked(&old, &old), None),
+        (unchecked(&old, &good), Some(CertificateFault::KeyNotProved)),
+        (
+            unchecked(&old_expired, &old_expired),
+            Some(CertificateFault::Expired),
+        ),
+        (
+            unchecked(&old_forged, &old),
+            Some(CertificateFault::Version1),
+        ),
         (
             unchecked(&good, &foreign),
             Some(CertificateFault::KeyNotProved),
@@ -303,100 +337,4 @@ fn written(folder: &TempDir, name: &str, content: impl AsRef<[u8]>) -> Option<Pa
 
 fn text(path: &Option<PathBuf>) -> String {
     fs::read_to_string(path.as_ref().unwrap()).unwrap()
-}
-
-#[test]
-fn a_bad_file_is_named_with_its_cause() {
-    let (folder, ca) = authority();
-    let good = ca.issue(&["a.test"]);
-    let (certificate, key) = (text(&good.certificate), text(&good.key));
-    let dated = |years| {
-        ca.issue_with(&Profile {
-            years: Some(years),
-            ..Profile::default()
-        })
-    };
-    let with_key = |content: &str| TlsFiles {
-        key: written(&folder, "bad.key", content),
-        ..good.clone()
-    };
-    let with_ca = |content: &[u8]| TlsFiles {
-        ca: written(&folder, "bad.pem", content),
-        ..good.clone()
-    };
-    let check = |files: TlsFiles, expected: &str| {
-        let error = Tls::load(&files).unwrap_err().to_string();
-        assert!(error.contains(expected), "{error:?} lacks {expected:?}");
-    };
-    check(
-        with_key(&text(&ca.issue(&[]).key)),
-        "bad.key: the key does not match the certificate in",
-    );
-    check(
-        with_key(&key.replace("PRIVATE", "ENCRYPTED PRIVATE")),
-        "bad.key: the key is encrypted",
-    );
-    check(
-        with_key(&certificate),
-        "bad.key: holds no private key, but begins with CERTIFICATE",
-    );
-    check(
-        with_key(&certificate.replace("CERTIFICATE", "PRIVATE KEY")),
-        "bad.key: the key is not RSA",
-    );
-    check(
-        with_key(&key[..80]),
-        "bad.key: is damaged: an -----END line is missing",
-    );
-    check(with_ca(b"\x30\x82\x01\x0a"), "bad.pem: is not PEM");
-    check(with_ca(b"\n"), "bad.pem: is empty");
-    check(
-        with_ca(key.as_bytes()),
-        "bad.pem: holds no certificate, but begins with PRIVATE KEY",
-    );
-    check(
-        trusting(&folder.path().join("absent.pem")),
-        "absent.pem: cannot be read",
-    );
-    check(
-        dated((2001, 2002)),
-        ".pem: the certificate expired at 2002-12-31",
-    );
-    check(
-        dated((2900, 2901)),
-        ".pem: the certificate is not valid until 2900-01-01",
-    );
-    check(
-        TlsFiles {
-            key: None,
-            ..good.clone()
-        },
-        "set tls.key",
-    );
-    check(
-        TlsFiles {
-            certificate: None,
-            ..good.clone()
-        },
-        "set tls.certificate",
-    );
-}
-
-#[tokio::test]
-async fn one_bundle_in_any_order_saved_on_windows_serves() {
-    let (folder, ca) = authority();
-    let files = ca.issue(&["a.test"]);
-    let parts =
-        [&files.ca, &files.key, &files.certificate].map(|path| text(path).trim().to_owned());
-    let windows = format!("\u{feff}{}", parts.concat().replace('\n', "\r\n"));
-    let utf16: Vec<_> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    for content in [windows.into_bytes(), utf16] {
-        let bundle = written(&folder, "bundle.pem", content);
-        let server = TlsFiles {
-            certificate: bundle.clone(),
-            key: bundle,
-            ca: None,
-        };
-        assert_eq!(fault(&trusting(ca.path()), &server, "a.test").await, None);
-    }
 }
