@@ -51,17 +51,16 @@ impl Boundaries {
     /// The properties are `index`, `id`, `name`, `uris`, `service`, `effective` and `expires`.
     /// It reads every vertex several times, so call it off the call path and keep the result.
     pub fn to_geojson(&self, max_vertices: usize) -> String {
-        let mut tolerance = 0.0;
-        let mut shapes: Vec<MultiPolygon> = Vec::new();
-        if self.vertex_count() > max_vertices {
-            tolerance = FIRST_TOLERANCE;
-        }
-        for boundary in self.iter() {
-            shapes.push(simplified(
-                &repair::polygons(&self.chains, self.rings_of(boundary)),
-                tolerance,
-            ));
-        }
+        let mut tolerance = if self.vertex_count() > max_vertices {
+            FIRST_TOLERANCE
+        } else {
+            0.0
+        };
+        let whole = |boundary| repair::polygons(&self.chains, self.rings_of(boundary));
+        let mut shapes: Vec<_> = self
+            .iter()
+            .map(|boundary| simplified(&whole(boundary), tolerance))
+            .collect();
         let count = |shapes: &[MultiPolygon]| {
             shapes
                 .iter()
@@ -69,7 +68,8 @@ impl Boundaries {
                 .sum::<usize>()
         };
         while count(&shapes) > max_vertices && tolerance < grid::HALF_TURN {
-            tolerance *= 2.0;
+            // The count falls about as fast as the tolerance grows, or slower.
+            tolerance *= (count(&shapes) as f64 / max_vertices.max(1) as f64).clamp(1.5, 8.0);
             shapes
                 .iter_mut()
                 .for_each(|shape| *shape = simplified(shape, tolerance));

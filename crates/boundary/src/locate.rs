@@ -22,10 +22,8 @@ use crate::{Boundaries, Boundary, service};
 const EDGE_TOLERANCE: f64 = 3.0;
 /// Overlaps that differ by less than this fraction are a tie.
 const TIE: f64 = 1e-6;
-/// A smaller share is rounding noise from a shape that only touches.
-const MIN_SHARE: f64 = 1e-9;
-/// A shape with fewer square metres is a point.
-const MIN_AREA: f64 = 1e-3;
+/// A shape is measured only if this share of it would stand out from rounding.
+const RESOLUTION: f64 = 0.01;
 /// Steps of exact measuring for one call, past which the shape is sampled instead.
 const CALL_BUDGET: usize = 1_000_000;
 /// The same for a list of every share, which no call waits for.
@@ -130,7 +128,7 @@ impl Boundaries {
         // Only a caller's own polygon can cross itself, and then its signed areas would cancel.
         let simple = !matches!(footprint, Footprint::Polygon(_))
             || region::is_simple(&ring, &mut budget) == Some(true);
-        let measured = (simple && region.area() >= MIN_AREA)
+        let measured = (simple && region.exceeds_noise(region.area() * RESOLUTION))
             .then(|| self.measure(&region, want, fit, &mut budget));
         measured
             .flatten()
@@ -291,9 +289,7 @@ impl Boundaries {
                 .map(|(_, ring)| region.overlap(&self.chains, ring, budget))
                 .sum();
             let share = overlap? / region.area();
-            if share * region.area()
-                > MIN_SHARE * region.area().min(most.boundary.area) + MIN_AREA / 100.0
-            {
+            if region.exceeds_noise(share * region.area()) {
                 hits.push(Hit { share, ..most });
                 if (most.fit, share) > lead {
                     lead = (most.fit, share);

@@ -15,7 +15,10 @@ use crate::geometry::reach::Reach;
 use crate::{Boundaries, Boundary, Finding, FindingKind};
 
 /// Neighbours that face each other within this many metres were probably meant to meet.
-const MAX_STRIP_WIDTH: f64 = 250.0;
+const STRIP_WIDTH: f64 = 250.0;
+/// A long straight edge is no shore, so it looks farther: this part of its length, up to a limit.
+const STRIP_WIDTH_PER_LENGTH: f64 = 0.05;
+const MAX_STRIP_WIDTH: f64 = 2000.0;
 /// A long edge is probed about this often, in metres, and at most this many times.
 const PROBE_SPACING: f64 = 250.0;
 const MAX_PROBES: f64 = 64.0;
@@ -148,10 +151,11 @@ impl Layer<'_> {
             let (from, step) = (edge.from.coord(), edge.to.coord() - edge.from.coord());
             let squeeze = ((from.y + step.y / 2.0) * RADIANS_PER_UNIT).cos().max(0.01);
             let length = (step.x * squeeze).hypot(step.y) * METRES_PER_UNIT;
+            let reach = (length * STRIP_WIDTH_PER_LENGTH).clamp(STRIP_WIDTH, MAX_STRIP_WIDTH);
             let outward = Coord {
                 x: step.y / squeeze,
                 y: -step.x * squeeze,
-            } * (MAX_STRIP_WIDTH / length);
+            } * (reach / length);
             let count = (length / PROBE_SPACING).ceil().min(MAX_PROBES);
             for probe in 0..count as u32 {
                 let [start, middle, end] =
@@ -159,7 +163,7 @@ impl Layer<'_> {
                 let Some((other, part)) = self.probe(edge, middle, outward) else {
                     continue;
                 };
-                let (across, width) = (outward * part, MAX_STRIP_WIDTH * part);
+                let (across, width) = (outward * part, reach * part);
                 let inside = Vertex::nearest(middle + across / 2.0);
                 // Each strip is met from both sides, and counted from one.
                 if other > edge.boundary

@@ -55,7 +55,8 @@ pub(super) fn find(
                 .filter(is_significant)
                 .collect();
             if !ground.0.is_empty() {
-                let winner = if boundary.rank < other.rank {
+                let order = |boundary: &Boundary| (boundary.uris.is_empty(), boundary.rank);
+                let winner = if order(boundary) < order(other) {
                     boundary
                 } else {
                     other

@@ -23,18 +23,19 @@ use numbers::HouseNumbers;
 pub(crate) struct CivicBoundary {
     elements: Vec<(Element, Box<str>)>,
     numbers: Option<HouseNumbers>,
+    in_table: bool,
 }
 
 impl CivicBoundary {
     /// `None` if the fields hold no civic boundary.
     ///
-    /// Polygons often carry a country, a state or a county as mere description. So on them only
+    /// GIS features often carry a country, a state or a county as mere description. So there only
     /// the names of RFC 5139 count, and a country alone does not.
-    pub(crate) fn read(fields: &Fields, on_polygon: bool) -> Result<Option<Self>, Problem> {
+    pub(crate) fn read(fields: &Fields, in_table: bool) -> Result<Option<Self>, Problem> {
         let mut elements: Vec<(Element, Box<str>)> = Vec::new();
         for (name, value) in fields.iter().filter(|&(_, value)| value != "*") {
-            let Some(element) = Element::named(name)
-                .or_else(|| Element::by_common_name(name).filter(|_| !on_polygon))
+            let Some(element) =
+                Element::named(name).or_else(|| Element::by_common_name(name).filter(|_| in_table))
             else {
                 continue;
             };
@@ -53,7 +54,7 @@ impl CivicBoundary {
         }
         if elements
             .iter()
-            .all(|&(element, _)| on_polygon && element == Element::COUNTRY)
+            .all(|&(element, _)| !in_table && element == Element::COUNTRY)
         {
             return Ok(None);
         }
@@ -65,7 +66,11 @@ impl CivicBoundary {
         if let (Some(n), Some(_)) = (number, numbers) {
             elements.remove(n);
         }
-        Ok(Some(Self { elements, numbers }))
+        Ok(Some(Self {
+            elements,
+            numbers,
+            in_table,
+        }))
     }
 
     pub(crate) fn fields(&self) -> impl Iterator<Item = (&str, &str)> {
@@ -99,12 +104,8 @@ pub(crate) fn is_column(name: &str) -> bool {
 /// lie and not whom they serve. Routing by them would send a whole state to one of its counties.
 pub(crate) fn drop_descriptions(boundaries: &mut [Boundary], findings: &mut Vec<Finding>) {
     let mut alike = BTreeMap::<_, Vec<usize>>::new();
-    for (index, boundary) in boundaries
-        .iter()
-        .enumerate()
-        .filter(|(_, boundary)| !boundary.rings.is_empty())
-    {
-        if let Some(civic) = &boundary.civic {
+    for (index, boundary) in boundaries.iter().enumerate() {
+        if let Some(civic) = boundary.civic.as_ref().filter(|civic| !civic.in_table) {
             alike
                 .entry((
                     civic.readings().pop(),
@@ -118,7 +119,8 @@ pub(crate) fn drop_descriptions(boundaries: &mut [Boundary], findings: &mut Vec<
     for group in alike.into_values() {
         let first = &boundaries[group[0]];
         let is_rival = |other: &Boundary| other.uris != first.uris && other.shares_time_with(first);
-        if !group.iter().any(|&index| is_rival(&boundaries[index])) {
+        let members = || group.iter().map(|&index| &boundaries[index]);
+        if !members().any(is_rival) || members().all(|member| member.rings.is_empty()) {
             continue;
         }
         let fields: Vec<_> = first
@@ -126,7 +128,7 @@ pub(crate) fn drop_descriptions(boundaries: &mut [Boundary], findings: &mut Vec<
             .map(|(name, value)| format!("{name}={value}"))
             .collect();
         let detail = format!(
-            "{} polygons with different targets have {}, so no address is routed by that",
+            "{} features with different targets have {}, so no address is routed by that",
             group.len(),
             fields.join(", ")
         );

@@ -14,6 +14,9 @@ use super::outline::whole_turns;
 /// What measuring a pair of edges costs, against 1 for comparing two boxes.
 const PAIR_COST: usize = 12;
 const SAMPLE_COLUMNS: usize = 96;
+/// Areas are differences of far larger strips, and rounding grows with those.
+const RELATIVE_NOISE: f64 = 1e-14;
+const MIN_NOISE: f64 = 1e-5;
 
 /// Steps of work left. Counting steps, not time, gives the same answer on every machine.
 pub(crate) struct Budget(pub(crate) usize);
@@ -30,6 +33,8 @@ pub(crate) struct Region {
     edges: Vec<Edge>,
     /// Negative if the edges run clockwise.
     signed_area: f64,
+    /// Square metres that rounding may add to any area measured against it.
+    noise: f64,
 }
 
 #[derive(Clone, Copy)]
@@ -66,16 +71,27 @@ impl Region {
                 rest.west = cut;
             }
         }
-        let signed_area = edges
-            .iter()
-            .map(|edge| edge.sign * area::swept(edge.east, edge.west))
-            .sum();
-        Self { edges, signed_area }
+        let (mut signed_area, mut noise) = (0.0, MIN_NOISE);
+        for edge in &edges {
+            let swept = area::swept(edge.east, edge.west);
+            signed_area += edge.sign * swept;
+            noise += swept.abs() * RELATIVE_NOISE;
+        }
+        Self {
+            edges,
+            signed_area,
+            noise,
+        }
     }
 
     /// Square metres.
     pub(crate) fn area(&self) -> f64 {
         self.signed_area.abs()
+    }
+
+    /// Whether an overlap of so many square metres is more than rounding.
+    pub(crate) fn exceeds_noise(&self, area: f64) -> bool {
+        area > self.noise
     }
 
     /// One box around the region, or one on each side of the antimeridian.

@@ -38,8 +38,8 @@ pub(crate) struct Feature {
 pub(crate) struct Intake<'a> {
     pub(crate) source: &'a Source,
     pub(crate) meter: Meter<'a>,
-    /// What a message calls a feature's number.
-    pub(crate) unit: &'static str,
+    /// The source is a table of civic boundaries, not a GIS layer.
+    pub(crate) is_table: bool,
     template: Option<Template<'a>>,
     table: Option<TargetTable>,
     check_uri: &'a dyn Fn(&str) -> Result<(), String>,
@@ -59,7 +59,7 @@ impl<'a> Intake<'a> {
         Ok(Self {
             source,
             meter,
-            unit: "feature",
+            is_table: false,
             template: source
                 .uri_template
                 .as_deref()
@@ -193,7 +193,10 @@ impl<'a> Intake<'a> {
     }
 
     pub(crate) fn add(&mut self, feature: Feature) -> Result<(), Problem> {
-        let (unit, number) = (self.unit, feature.number);
+        let (unit, number) = (
+            if self.is_table { "line" } else { "feature" },
+            feature.number,
+        );
         self.add_boundary(feature)
             .map_err(|problem| problem.at(format_args!("{unit} {number}")))
     }
@@ -217,7 +220,6 @@ impl<'a> Intake<'a> {
             str::to_owned,
         );
 
-        let has_polygons = !feature.polygons.is_empty();
         self.placement.place(&mut feature.polygons)?;
         let (rings, repairs) = Rings::new(feature.polygons);
         if self.loaded.boundaries.vertex_count() + rings.chains.vertex_count() > MAX_VERTICES {
@@ -234,10 +236,10 @@ impl<'a> Intake<'a> {
                     .placed(area, Some(repair.at.degrees())),
             );
         }
-        let civic = if has_polygons && source.civic == Some(false) {
+        let civic = if !self.is_table && source.civic == Some(false) {
             None
         } else {
-            CivicBoundary::read(fields, has_polygons)?
+            CivicBoundary::read(fields, self.is_table)?
         };
         if rings.rings.is_empty() && civic.is_none() {
             self.loaded.findings.push(finding(

@@ -53,7 +53,7 @@ pub(crate) fn text(text: &str, intake: &mut Intake<'_>) -> Result<(), Problem> {
             ),
         );
     }
-    intake.unit = "line";
+    intake.is_table = true;
     let lines = table.line_count();
     table.for_each_row(|number, fields| {
         intake.meter.set(number, lines);

@@ -8,6 +8,13 @@ use crate::geometry::grid::UNITS_PER_DEGREE;
 use crate::geometry::repair::RawPolygon;
 
 const WGS84: &str = "+proj=longlat +datum=WGS84";
+const WEB_MERCATOR: &str = "+proj=merc +a=6378137 +b=6378137 +nadgrids=@null";
+const WEB_MERCATOR_SIGNS: [&str; 4] = [
+    "pseudo",
+    "web_mercator",
+    "auxiliary_sphere",
+    "+nadgrids=@null",
+];
 /// Datums within about two metres of WGS 84, by a part of their name. The ellipsoid is no proof:
 /// the Greek and Israeli datums use GRS 80 too, and are far off.
 const MODERN_DATUMS: &[&str] = &[
@@ -113,9 +120,14 @@ impl Crs {
                 .find_map(|parameter| parameter.strip_prefix(key))
         };
         let has = |parameter: &str| value(parameter) == Some("");
-        let web_mercator = has("+nadgrids=@null")
-            || has("+proj=webmerc")
-            || has("+proj=merc") && (has("+R=6378137") || has("+b=6378137"));
+        // Web Mercator projects WGS 84 as if it were a sphere, which WKT says only in its names.
+        let lower_case = definition.to_ascii_lowercase();
+        let on_sphere = has("+R=6378137")
+            || has("+b=6378137")
+            || WEB_MERCATOR_SIGNS
+                .iter()
+                .any(|sign| lower_case.contains(sign));
+        let web_mercator = has("+proj=webmerc") || has("+proj=merc") && on_sphere;
         let modern_ellipsoid = [
             "+ellps=GRS80",
             "+ellps=WGS84",
@@ -144,13 +156,25 @@ impl Crs {
             return Ok(Self::Degrees);
         }
         let parameters = if web_mercator {
-            "+proj=merc +a=6378137 +b=6378137 +nadgrids=@null"
+            let kept = [
+                "+lon_0=",
+                "+lat_ts=",
+                "+k=",
+                "+x_0=",
+                "+y_0=",
+                "+units=",
+                "+to_meter=",
+            ];
+            let kept = kept
+                .iter()
+                .filter_map(|key| Some(format!(" {key}{}", value(key)?)));
+            format!("{WEB_MERCATOR}{}", kept.collect::<String>())
         } else {
-            &parameters
+            parameters
         };
         let read =
-            |parameters| Proj::from_proj_string(parameters).map_err(|error| unusable(&error));
-        Ok(Self::Other(Box::new((read(parameters)?, read(WGS84)?))))
+            |parameters: &str| Proj::from_proj_string(parameters).map_err(|error| unusable(&error));
+        Ok(Self::Other(Box::new((read(&parameters)?, read(WGS84)?))))
     }
 
     fn to_degrees(&self, point: Coord) -> Option<Coord> {
@@ -283,7 +307,7 @@ fn swapped() -> Problem {
         "latitude and longitude are plainly swapped",
         "put longitude first with",
     )
-    .with_ogr2ogr("-s_srs '+proj=longlat +datum=WGS84 +axis=neu' -t_srs EPSG:4326")
+    .with_ogr2ogr("-ct '+proj=axisswap +order=2,1' -t_srs EPSG:4326")
 }
 
 fn projected() -> Problem {

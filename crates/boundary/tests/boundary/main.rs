@@ -2,5 +2,11 @@
 
 #![allow(clippy::unwrap_used)]
 
+mod audit;
+mod civic;
+mod formats;
+mod loading;
+mod locate;
+mod properties;
 mod shared;
 mod support;
