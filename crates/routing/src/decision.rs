@@ -7,7 +7,7 @@ use geosip_location::Place;
 use geosip_proxy::{Plan, Rejection};
 use jiff::Timestamp;
 
-use crate::{Explanation, Lookup, Source};
+use crate::{Explanation, Lookup, Permission, Source};
 
 /// How far a decision has got.
 #[derive(Debug, Clone)]
@@ -55,13 +55,14 @@ impl Decision {
     /// An emergency call is routed without permission and past retention, but neither lets its
     /// location be shown or kept.
     pub fn location(&self, now: Timestamp) -> Option<&Located> {
-        let permitted = self
-            .explanation
-            .permission
-            .is_some_and(|permission| permission.is_consent());
-        self.located
-            .as_ref()
-            .filter(|located| permitted && now < located.retain_until)
+        let located = self.located.as_ref()?;
+        let permitted = match self.explanation.permission? {
+            Permission::Granted | Permission::Assumed => true,
+            // The operator speaks only for its own locations.
+            Permission::Operator => !matches!(located.source, Source::UnreferencedPart(_)),
+            Permission::Emergency | Permission::Denied => false,
+        };
+        (permitted && now < located.retain_until).then_some(located)
     }
 
     /// The location of a request that the operator supplied, to show back to them.

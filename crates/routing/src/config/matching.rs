@@ -119,7 +119,7 @@ impl Matcher {
         }
         // A catch-all must neither treat an emergency call as ordinary, nor ring a PSAP with a test.
         match (self.wildcard, self.first_emergency.filter(|_| is_sos(urn))) {
-            (Some((_, true)), _) if covers(TEST, urn) => None,
+            (Some((_, true)), _) if is_test(urn) => None,
             (Some((service, true)), _) | (Some((service, false)), None) => {
                 Some((service, MatchKind::Wildcard))
             }
@@ -216,6 +216,11 @@ pub(crate) fn service_urn(text: &str) -> Option<Cow<'_, str>> {
 /// Whether a canonical URN is in the sos tree (RFC 5031 §4.2).
 pub(crate) fn is_sos(urn: &str) -> bool {
     covers(SOS, urn)
+}
+
+/// Whether a canonical URN is that of a test call (RFC 6881 §15).
+pub(super) fn is_test(urn: &str) -> bool {
+    covers(TEST, urn)
 }
 
 fn covers(parent: &str, child: &str) -> bool {

@@ -8,7 +8,7 @@ use geosip_location::pidf::Stamp;
 use geosip_proxy::Timeouts;
 use geosip_sip::Uri;
 
-use super::matching::SOS;
+use super::matching::{SOS, is_test};
 use super::{Problems, Profile, ServiceSettings, ServiceSetup, Stored, is_sos, service_urn};
 use crate::request::is_fully_qualified;
 use crate::router::Node;
@@ -99,10 +99,9 @@ impl Service {
                 "sos calls can be refused for their location; remove `emergency = false`",
             );
         }
-        let urn = settings
-            .urn
-            .clone()
-            .or_else(|| urns().next().map(String::from));
+        // A real call to a dial string must never leave as a test call.
+        let first = || urns().find(|urn| !(emergency && is_test(urn)));
+        let urn = settings.urn.clone().or_else(|| first().map(String::from));
         let mut service = Self {
             name: settings.name.as_str().into(),
             urn: urn.or_else(|| emergency.then(|| SOS.to_owned())),

@@ -44,13 +44,6 @@ impl Flag {
     }
 }
 
-impl Permission {
-    /// Whether someone entitled to has agreed.
-    pub(crate) fn is_consent(self) -> bool {
-        matches!(self, Self::Granted | Self::Assumed | Self::Operator)
-    }
-}
-
 impl Permit {
     /// `ours` is the flag that we add to a request that came with neither a location nor a flag.
     pub(crate) fn check(
