@@ -13,18 +13,19 @@ mod locate;
 mod lookup;
 mod request;
 mod router;
+mod subject;
 
 pub use config::{
     ConfigError, Identity, InsertSettings, InsertSetup, Placing, Problem, Profile, Service,
     ServiceSettings, ServiceSetup, Setup, TimeSpan, When, check_target,
 };
-pub use decide::Subject;
 pub use decision::{Action, Decision, Located, Step};
 pub use explain::{Attempt, Cause, Explanation, Fate, Finding, Note, Outcome, Source};
 pub use locate::{MAX_LOST_QUERIES, MAX_MAPPINGS, MAX_REFERENCES};
 pub use lookup::{Answer, Answers, Failure, Lookup, LookupId, Mapping, Protocol, Query};
 pub use request::{Dialect, MAX_VALUES, Permission};
 pub use router::Router;
+pub use subject::Subject;
 
 /// Declares an enum whose variants have names that logs, metrics and JSON rely on.
 macro_rules! named_enum {

@@ -110,8 +110,9 @@ impl<'a> Changes<'a> {
             || self.adds_location()
             || !self.conveyance.good_loc_src.is_empty()
             || self.removes_identity(Hop::Untrusted) != self.removes_identity(Hop::Trusted);
-        let has_location =
-            self.conveyance.has_header || matches!(self.used, Some(Source::UnreferencedPart(_)));
+        let has_location = self.conveyance.has_header
+            || self.adds_location()
+            || matches!(self.used, Some(Source::UnreferencedPart(_)));
         Rewrite {
             edits: self.edits(Hop::Trusted),
             untrusted_edits: differs.then(|| self.edits(Hop::Untrusted)),

@@ -3,8 +3,10 @@
 use geosip_proxy::{FinalHeaders, Rejection};
 use geosip_sip::{Message, Name, syntax};
 
-use crate::request::Conveyance;
-use crate::{Cause, Dialect, Explanation, Failure, Fate, Source, strip_prefix_ignore_case};
+use crate::request::{Conveyance, Flag};
+use crate::{
+    Attempt, Cause, Dialect, Explanation, Failure, Fate, Source, strip_prefix_ignore_case,
+};
 
 const OUR_PROFILES: [&str; 2] = ["geolocation-sip", "geolocation-http"];
 /// Seconds until a slow or busy server is worth another try.
@@ -43,7 +45,7 @@ impl<'a> Errors<'a> {
         if !conveyance.has_header || (any_used && dialect != Dialect::Draft2010) {
             return None;
         }
-        let failure = |attempt: &crate::Attempt| match (attempt.source, attempt.fate) {
+        let failure = |attempt: &Attempt| match (attempt.source, attempt.fate) {
             (Source::Header(index), Fate::Failed(cause)) => Some((usize::from(index), cause)),
             _ => None,
         };
@@ -70,7 +72,7 @@ impl<'a> Errors<'a> {
             }
         }
         if conveyance.values.is_empty() && !any_used {
-            let refused = conveyance.flag == crate::request::Flag::No && !explanation.emergency;
+            let refused = conveyance.flag == Flag::No && !explanation.emergency;
             values.push((
                 if refused {
                     Cause::NotPermitted

@@ -8,7 +8,7 @@ use geosip_sip::Uri;
 use super::search::{Search, Tried};
 use crate::explain::{Event, LostResult};
 use crate::lookup::Purpose;
-use crate::{Answer, Cause, Located, Lookup, Mapping, Query, Source};
+use crate::{Answer, Cause, Fate, Located, Lookup, Mapping, Query, Source};
 
 /// The most locations of a caller that are mapped for one request.
 pub const MAX_MAPPINGS: usize = 32;
@@ -69,7 +69,7 @@ impl<'a> Search<'a, '_> {
         self.mappings += 1;
         if self.mappings > MAX_MAPPINGS && !source.is_ours() {
             self.explanation
-                .set_fate(source, crate::Fate::Failed(Cause::OverLimit));
+                .set_fate(source, Fate::Failed(Cause::OverLimit));
             return Tried::GivesWay;
         }
         let mut cause = Cause::NoBoundary;

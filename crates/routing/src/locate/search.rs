@@ -10,7 +10,7 @@ use geosip_location::lost::CallIds;
 use geosip_location::pidf::{Document, Location};
 use jiff::Timestamp;
 
-use super::map::LostBudget;
+use super::map::{LostBudget, kind_of};
 use super::{Candidate, Content, Found};
 use crate::explain::Event;
 use crate::lookup::Purpose;
@@ -93,7 +93,7 @@ impl<'a, 'e> Search<'a, 'e> {
                 let Located { source, place, .. } = &found.located;
                 self.explanation.set_fate(*source, Fate::Used);
                 self.explanation
-                    .note(Event::Mapped(*source, super::map::kind_of(place)));
+                    .note(Event::Mapped(*source, kind_of(place)));
                 Searched::Found(found)
             }
             _ => Searched::Nothing(self.unmapped),

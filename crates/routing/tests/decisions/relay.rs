@@ -237,6 +237,16 @@ fn a_location_that_came_over_tls_prefers_tls() {
     assert!(over_tls(located("sip:bob@example.com", WEST)));
     assert!(over_tls(invite(SOS, &[]).at(WEST)));
     assert!(!over_tls(invite(SOS, &[])));
+    let bare = Request {
+        transport: Transport::Tls,
+        ..invite(SOS, &[])
+    };
+    assert!(
+        bare.to(&router("default_location = 'd.xml'", ""))
+            .plan()
+            .rewrite
+            .prefer_tls
+    );
     assert!(!located(SOS, WEST).to(&plain()).plan().rewrite.prefer_tls);
 }
 
