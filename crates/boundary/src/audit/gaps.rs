@@ -51,22 +51,25 @@ pub(super) fn find(
     };
     meter.set(0, 100);
     let edges = layer.free_edges(members, meter);
-    let mut enclosed = Vec::new();
+    let mut enclosed = BTreeMap::<_, Vec<Polygon>>::new();
     for gap in holes(&edges).into_iter().filter(is_significant) {
         // A hole within one boundary was drawn on purpose.
         let ids = layer.neighbours(&gap);
         if ids.len() > 1 {
-            enclosed.push(gap.exterior().0.clone());
-            let finding = Finding::new(
-                FindingKind::Gap,
-                &ids,
-                "they enclose ground that none of them covers",
-            );
-            findings.push(on_ground(finding, &MultiPolygon(vec![gap])));
+            enclosed.entry(ids).or_default().push(gap);
         }
     }
+    let known = Enclosed::new(enclosed.values().flatten());
+    for (ids, ground) in enclosed {
+        let finding = Finding::new(
+            FindingKind::Gap,
+            &ids,
+            "they enclose ground that none of them covers",
+        );
+        findings.push(on_ground(finding, &MultiPolygon(ground)));
+    }
     meter.set(70, 100);
-    for ((a, b), ground) in layer.strips(&edges, &Enclosed::new(enclosed), meter) {
+    for ((a, b), ground) in layer.strips(&edges, &known, meter) {
         let ids = [a, b].map(|index| boundaries.list[index as usize].id());
         findings.push(on_ground(
             Finding::new(
@@ -239,10 +242,15 @@ impl Layer<'_> {
 struct Enclosed(RTree<Ring>, Chains);
 
 impl Enclosed {
-    fn new(shells: Vec<Vec<Coord>>) -> Self {
+    fn new<'a>(gaps: impl Iterator<Item = &'a Polygon>) -> Self {
         let mut chains = Chains::default();
-        let rings = shells.into_iter().map(|shell| {
-            let vertices: Vec<_> = shell.into_iter().map(Vertex::nearest).collect();
+        let rings = gaps.map(|gap| {
+            let vertices: Vec<_> = gap
+                .exterior()
+                .coords()
+                .copied()
+                .map(Vertex::nearest)
+                .collect();
             Ring {
                 chain: chains.push(&vertices),
                 boundary: 0,

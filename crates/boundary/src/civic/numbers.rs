@@ -118,13 +118,16 @@ pub(super) fn leading_number(hno: &str) -> Option<u32> {
         .ok()
 }
 
+/// As a spreadsheet may format it: `1198`, `1198.0` or `1,198`.
 fn whole_number(text: &str) -> Option<u32> {
-    let text = text.trim();
-    text.strip_suffix(".0")
+    let text = super::fold(text.trim());
+    let text = text
+        .strip_suffix(".0")
         .or(text.strip_suffix(".00"))
-        .unwrap_or(text)
-        .parse()
-        .ok()
+        .unwrap_or(&text);
+    let groups: Vec<&str> = text.split([',', ' ']).collect();
+    let in_thousands = groups.iter().skip(1).all(|group| group.len() == 3);
+    groups.concat().parse().ok().filter(|_| in_thousands)
 }
 
 /// `10-Jan` or `1/10/2031`.

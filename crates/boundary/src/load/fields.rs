@@ -1,5 +1,7 @@
 //! A feature's attributes, under names that each format spells in its own way.
 
+use unicode_normalization::UnicodeNormalization;
+
 /// A shapefile cuts field names to this many characters.
 const SHAPEFILE_NAME_LEN: usize = 10;
 
@@ -23,13 +25,11 @@ pub(crate) struct Fields(Vec<(String, String)>);
 impl Fields {
     /// A null is an empty value.
     pub(crate) fn push(&mut self, name: &str, value: &str) {
-        let value = value.trim_matches(|c: char| {
-            c.is_whitespace() || matches!(c, '\0' | '\u{200b}' | '\u{feff}')
-        });
+        let value = tidy(value);
         let null = value.eq_ignore_ascii_case("null") || value.eq_ignore_ascii_case("<null>");
         self.0.push((
             name.trim().to_owned(),
-            if null { "" } else { value }.to_owned(),
+            if null { String::new() } else { value },
         ));
     }
 
@@ -87,6 +87,19 @@ impl Fields {
                 .flatten()
                 .any(|wanted| Self::is_named(name, wanted))
     }
+}
+
+/// One Unicode form, single spaces, and nothing invisible.
+fn tidy(value: &str) -> String {
+    let visible: String = value
+        .nfc()
+        .filter(|c| !matches!(c, '\u{200b}' | '\u{feff}'))
+        .collect();
+    let words = visible.split(|c: char| c.is_whitespace() || c.is_control());
+    words
+        .filter(|word| !word.is_empty())
+        .collect::<Vec<_>>()
+        .join(" ")
 }
 
 fn letters(name: &str) -> impl Iterator<Item = char> {

@@ -116,6 +116,16 @@ impl<'a> Intake<'a> {
                 ));
             }
         }
+        if self.table.as_ref().is_some_and(|table| !table.has_served()) {
+            let cause = format!(
+                "the targets table has a URI for none of its features, such as {:?}",
+                added[0].id()
+            );
+            return Err(Problem::new(
+                cause,
+                format!("check the table, and id_field; {names}"),
+            ));
+        }
         if added.iter().all(|boundary| boundary.uris.is_empty()) {
             let about_uris = |finding: &&Finding| {
                 matches!(finding.kind, FindingKind::BadUri | FindingKind::MissingUri)

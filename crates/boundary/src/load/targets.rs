@@ -179,6 +179,14 @@ impl TargetTable {
         Some(entry.uris.clone()).filter(|uris| !uris.is_empty())
     }
 
+    /// Whether it has given a URI to any feature.
+    pub(crate) fn has_served(&self) -> bool {
+        self.0
+            .values()
+            .flatten()
+            .any(|entry| entry.used && !entry.uris.is_empty())
+    }
+
     pub(crate) fn unused(&self) -> impl Iterator<Item = &str> {
         self.0
             .values()

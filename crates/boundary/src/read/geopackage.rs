@@ -52,11 +52,7 @@ pub(super) fn file(path: &Path, intake: &mut Intake<'_>) -> Result<(), Problem> 
         row.get(0)
     })?;
     let mut statement = database.prepare(&format!("SELECT * FROM {table}"))?;
-    let columns: Vec<String> = statement
-        .column_names()
-        .into_iter()
-        .map(str::to_owned)
-        .collect();
+    let columns: Vec<String> = statement.column_names().map(str::to_owned).collect();
     let mut rows = statement.query([])?;
     let mut number = 0;
     while let Some(row) = rows.next()? {

@@ -42,7 +42,7 @@ pub(crate) fn file(path: &Path, intake: &mut Intake<'_>) -> Result<(), Problem> 
         start.trim_start().chars().next(),
         extension.as_str(),
     ) {
-        ([], ..) => Err(Problem::damaged("the file is empty")),
+        ([], ..) => Err(Problem::new("the file is empty", "copy or export it again")),
         ([b'P', b'K', 3 | 5, 4 | 6, ..], _, "xlsx" | "ods") | (_, _, "xls") => {
             Err(Problem::new("this is a spreadsheet", "save it as CSV"))
         }
@@ -61,9 +61,9 @@ pub(crate) fn file(path: &Path, intake: &mut Intake<'_>) -> Result<(), Problem> 
             "unpack it with gunzip",
         )),
         (_, Some('{' | '['), _) | (_, _, "geojson" | "json") => geojson::file(path, intake),
-        (_, first, _) if first == Some('<') || start.contains('\0') => Err(Problem::convert(
-            "it is not GeoJSON, a shapefile, a GeoPackage or CSV",
-        )),
+        (_, first, _) if first == Some('<') || start.contains('\0') && extension != "csv" => Err(
+            Problem::convert("it is not GeoJSON, a shapefile, a GeoPackage or CSV"),
+        ),
         _ => civic_table::text(&intake.decode(&std::fs::read(path)?)?, intake),
     }
 }

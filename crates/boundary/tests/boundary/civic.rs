@@ -267,3 +267,11 @@ fn a_feature_that_lost_its_geometry_does_not_claim_its_state() {
         "town"
     );
 }
+
+#[test]
+fn house_numbers_may_be_formatted() {
+    let table =
+        Boundaries::from_csv("id;RD;HNO_from;HNO_to;uri\na;Elm;100.0;1,198;sip:a@b").unwrap();
+    let ids = [99, 100, 1198, 1199].map(|number| matched(&table, &format!("RD=Elm;HNO={number}")));
+    assert_eq!(ids, ["", "a", "a", ""]);
+}

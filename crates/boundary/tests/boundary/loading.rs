@@ -63,7 +63,7 @@ fn a_source_is_a_path_or_a_table_without_unknown_keys() {
 #[test]
 fn nena_fields_come_in_any_case_and_cut_short() {
     let text = with_properties(&[json!({
-        "es_nguid": "psap-1", "DSPLAYNAME": " Erin 911 ", "serviceuri": "<sip:a@example.net>", "ServiceUrn": "urn:nena:service:sos.psap",
+        "es_nguid": "psap-1", "DSPLAYNAME": " Erin\u{a0}\n911\u{200b} ", "serviceuri": "<sip:a@example.net>", "ServiceUrn": "urn:nena:service:sos.psap",
         "SERVICENUM": 911.0, "Effective": 1_600_000_000_000_i64, "Expiration": "1899-12-30",
     })]);
     let loaded = open_file("a.json", text).unwrap();
@@ -175,6 +175,10 @@ fn mistakes_in_the_configuration_name_their_mend() {
     assert_refused(
         configured(json!({"targets": "uris.csv"}), &text, "a,b\n"),
         &["uris.csv", "no column of URIs"],
+    );
+    assert_refused(
+        configured(json!({"targets": "uris.csv"}), &text, "id,uri\ny,sip:a@x\n"),
+        &["none of its features", "id_field"],
     );
     assert_refused(
         open_files(&Source::new("gone.zip"), &[]),

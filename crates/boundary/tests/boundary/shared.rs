@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use geosip_boundary::{Boundaries, Source};
+use geosip_boundary::{Boundaries, FindingKind, Source, audit};
 use geosip_location::Shape;
 use serde_json::Value;
 
@@ -131,4 +131,25 @@ fn shared_interop_tennessee_in_state_plane_routes_as_the_geojson() {
             );
         }
     }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn shared_audit_finds_a_missing_county_and_no_overlap() {
+    let text = std::fs::read_to_string(geo_file("us-counties.geojson")).unwrap();
+    let text = text.replace(r#""id":"20009""#, r#""id":"20009","Expire":"2020-01-01""#);
+    let report = audit(
+        &Boundaries::from_geojson(&text).unwrap(),
+        Vec::new(),
+        now(),
+        &mut |_| {},
+    );
+    let [expired, gap, ..] = &report.findings[..] else {
+        panic!("{report}")
+    };
+    assert_eq!(
+        (expired.kind, gap.kind, gap.ids.len()),
+        (FindingKind::Expired, FindingKind::Gap, 6)
+    );
+    assert_near(gap.area_m2.unwrap(), expired.area_m2.unwrap(), 1e4);
 }

@@ -23,7 +23,9 @@ const CRS_KEY: &str = "\"crs\"";
 pub(super) fn file(path: &Path, intake: &mut Intake<'_>) -> Result<(), Problem> {
     let mut file = File::open(path)?;
     let Some(survey) = Survey::of(&mut file)? else {
-        return text(&intake.decode(&std::fs::read(path)?)?, intake);
+        let decoded = intake.decode(&std::fs::read(path)?)?;
+        return text(&decoded, intake)
+            .map_err(|problem| problem.at("it is not UTF-8 (see `encoding`)"));
     };
     if survey.mentions_crs {
         file.seek(SeekFrom::Start(survey.start))?;
