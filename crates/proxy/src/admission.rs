@@ -16,6 +16,14 @@ pub(crate) enum Class {
     Urgent,
 }
 
+/// What counts as one source: an IPv4 address, or the /64 that an IPv6 host commonly has.
+pub fn source_group(ip: IpAddr) -> IpAddr {
+    match ip.to_canonical() {
+        IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
+        ip => ip,
+    }
+}
+
 /// What one transaction takes.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Charge {
@@ -25,11 +33,7 @@ pub(crate) struct Charge {
 
 impl Charge {
     pub(crate) fn new(source: IpAddr, size: usize) -> Self {
-        // One IPv6 host commonly has a whole /64.
-        let source = match source.to_canonical() {
-            IpAddr::V6(ip) => Ipv6Addr::from_bits(ip.to_bits() >> 64 << 64).into(),
-            ip => ip,
-        };
+        let source = source_group(source);
         let units = u16::try_from(1 + size / BYTES_PER_UNIT).unwrap_or(u16::MAX);
         Self { source, units }
     }

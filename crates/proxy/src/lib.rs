@@ -21,6 +21,7 @@ mod table;
 mod timer;
 mod transaction;
 
+pub use admission::source_group;
 pub use hop::{Destination, Guard, Query};
 pub use inbound::Source;
 pub use keyed::{Key, Shard};

@@ -26,11 +26,12 @@ pub enum Frame {
     Ping(usize),
 }
 
-/// The stream cannot be followed further.
+/// What is at the front of the buffer cannot be taken.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum FramingError {
+    /// With its whole length if that is known: then it can be skipped.
     #[error("the message is over the size limit")]
-    TooLarge,
+    TooLarge(Option<usize>),
     #[error("the message has no usable Content-Length")]
     BadLength,
     #[error("the stream is not SIP")]
@@ -80,19 +81,19 @@ impl Framer {
         let Some(head) = head else {
             self.scanned = buffer.len();
             return match buffer.len() > self.max_size {
-                true => Err(FramingError::TooLarge),
+                true => Err(FramingError::TooLarge(None)),
                 false => Ok(None),
             };
         };
         self.scanned = 0;
         let message = Message::parse(head).map_err(|_| FramingError::NotSip)?;
         if message.fault == Some(crate::Fault::TooManyHeaders) {
-            return Err(FramingError::TooLarge);
+            return Err(FramingError::TooLarge(None));
         }
         let body = message.declared_length();
         let body = body.map_err(|_| FramingError::BadLength)?.unwrap_or(0);
         match head.len().saturating_add(body) {
-            length if length > self.max_size => Err(FramingError::TooLarge),
+            length if length > self.max_size => Err(FramingError::TooLarge(Some(length))),
             length => Ok(Some(length)),
         }
     }

@@ -91,11 +91,14 @@ proptest! {
 fn a_stream_that_cannot_be_followed_is_refused_at_once() {
     let head = |headers: &str| format!("INVITE sip:a SIP/2.0\r\n{headers}\r\n\r\n");
     let cases = [
-        (head("l: 99999999999999999999999"), FramingError::TooLarge),
-        (head("l: 1000"), FramingError::TooLarge),
+        (
+            head("l: 99999999999999999999999"),
+            FramingError::TooLarge(Some(usize::MAX)),
+        ),
+        (head("l: 1000"), FramingError::TooLarge(Some(1033))),
         (head("l: -1"), FramingError::BadLength),
         (head("l: 1\r\nl: 2"), FramingError::BadLength),
-        ("x".repeat(1001), FramingError::TooLarge),
+        ("x".repeat(1001), FramingError::TooLarge(None)),
         ("GET / HTTP/1.1\r\n\r\n".into(), FramingError::NotSip),
         ("\x16\x03\x01".into(), FramingError::NotSip),
     ];

@@ -1,0 +1,48 @@
+//! One module for each command.
+
+pub(crate) mod check;
+pub(crate) mod route;
+pub(crate) mod run;
+
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+use geosip_boundary::Progress;
+
+use crate::site::{Purpose, Site};
+
+/// Work that ends sooner shows no progress.
+const QUIET_START: Duration = Duration::from_millis(500);
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct ConfigArg {
+    /// The configuration file
+    #[arg(short, long = "config", value_name = "FILE")]
+    path: PathBuf,
+}
+
+impl ConfigArg {
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Loads it as `run` would, but writes nothing.
+    pub(crate) fn inspect(&self) -> anyhow::Result<Site> {
+        Site::load(&self.path, Purpose::Inspect, &mut progress_display())
+    }
+}
+
+/// Shows progress on standard error: in place on a terminal, else a line for each quarter.
+pub(crate) fn progress_display() -> impl FnMut(Progress<'_>) {
+    let (start, terminal) = (Instant::now(), io::stderr().is_terminal());
+    move |Progress { stage, percent }| {
+        let _ = match (terminal, percent) {
+            _ if start.elapsed() < QUIET_START => Ok(()),
+            (true, 100) => write!(io::stderr(), "\r\x1b[K"),
+            (true, _) => write!(io::stderr(), "\r\x1b[K{stage}: {percent}%"),
+            (false, _) if percent % 25 == 0 => writeln!(io::stderr(), "{stage}: {percent}%"),
+            (false, _) => Ok(()),
+        };
+    }
+}

@@ -1,0 +1,285 @@
+//! Reading the file and the environment, with errors that say what to mend.
+
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::{Context, anyhow, bail, ensure};
+use config::{ConfigError, File, FileFormat, Value};
+use geosip_sip::{Host, Transport};
+
+use super::Config;
+
+const PREFIX: &str = "GEOSIP_";
+/// The keys whose variables may hold several values with commas between them.
+const LISTS: [&str; 7] = [
+    "server.aliases",
+    "server.listen",
+    "trust.networks",
+    "trust.tls_names",
+    "trust.relay",
+    "dereference.allow",
+    "dns.servers",
+];
+/// A request is held for 32 seconds at most, and a LoST query may follow the dereference.
+const MAX_DEREFERENCE_TIMEOUT: Duration = Duration::from_secs(15);
+
+impl Config {
+    /// Reads a file, with the overrides of the process's environment.
+    pub(crate) fn read(path: &Path) -> anyhow::Result<Self> {
+        let variables = std::env::vars_os().map(|(name, value)| {
+            let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
+            (text(name), text(value))
+        });
+        let bytes = std::fs::read(path).context("cannot read the configuration")?;
+        Self::parse(&geosip_location::text::decode(&bytes), variables)
+    }
+
+    pub(crate) fn parse(
+        text: &str,
+        variables: impl IntoIterator<Item = (String, String)>,
+    ) -> anyhow::Result<Self> {
+        let text = text.replace("\r\n", "\n").replace('\r', "\n");
+        let file = File::from_str(&text, FileFormat::Toml);
+        let mut builder = config::Config::builder().add_source(file);
+        let mut overridden = Vec::new();
+        for (name, value) in variables {
+            let Some((section, key)) = name.strip_prefix(PREFIX).and_then(|n| n.split_once("__"))
+            else {
+                continue;
+            };
+            let key = format!("{section}.{key}").to_ascii_lowercase();
+            ensure!(
+                !key.starts_with("service.") && !key.starts_with("insert."),
+                "{name}: [[service]] and [[insert]] can be set only in the file"
+            );
+            let value = variable(&key, &value).with_context(|| name.clone())?;
+            builder = builder
+                .set_override(&key, value)
+                .with_context(|| name.clone())?;
+            overridden.push(name);
+        }
+        let config = builder
+            .build()
+            .and_then(config::Config::try_deserialize::<Self>);
+        let config = config.map_err(|error| anyhow!(explain(&error, &text)));
+        let checked = config.and_then(|config| config.check().map(|()| config));
+        checked.map_err(|error| match overridden.is_empty() {
+            true => error,
+            false => anyhow!("{error:#} (the environment sets {})", overridden.join(", ")),
+        })
+    }
+
+    /// What the types alone cannot say. Services and insertions are checked by the router.
+    fn check(&self) -> anyhow::Result<()> {
+        let (server, limits) = (&self.server, &self.limits);
+        ensure!(
+            (1..=256).contains(&server.listen.len()),
+            "server.listen: give 1 to 256 listeners, such as \"udp:127.0.0.1:5060\""
+        );
+        for (index, listen) in server.listen.iter().enumerate() {
+            let (transport, address) = (listen.transport, listen.address);
+            ensure!(
+                transport != Transport::Tls || self.tls.certificate.is_some(),
+                "server.listen: tls:{address} needs tls.certificate and tls.key"
+            );
+            let clashes = server.listen[..index].iter().any(|other| {
+                other.address == address && other.transport.is_stream() == transport.is_stream()
+            });
+            ensure!(
+                !clashes || address.port() == 0,
+                "server.listen: {transport}:{address} takes the port of an earlier listener; give it another"
+            );
+        }
+        let names = server.aliases.iter().map(|name| ("server.aliases", name));
+        let names = names.chain(self.trust.tls_names.iter().map(|n| ("trust.tls_names", n)));
+        let hosts = self.dereference.credentials.iter();
+        for (key, name) in names.chain(hosts.map(|c| ("dereference.credentials", &c.host))) {
+            ensure!(
+                Host::parse(name).is_some(),
+                "{key}: {name:?} is not a host; leave out any scheme, port or wildcard"
+            );
+        }
+        ensure!(
+            server.workers.is_none_or(|workers| workers.get() <= 256),
+            "server.workers: give at most 256"
+        );
+        ensure!(
+            self.dereference.timeout.0 <= MAX_DEREFERENCE_TIMEOUT,
+            "dereference.timeout: give at most 15s, since callers give up after 32"
+        );
+        let ranges = [
+            ("transactions", limits.transactions, 10, 100_000_000),
+            ("connections", limits.connections, 4, 10_000_000),
+            ("lookups", limits.lookups, 4, 1_000_000),
+            ("message_size", limits.message_size, 2048, 16 << 20),
+        ];
+        for (key, value, least, most) in ranges {
+            ensure!(
+                (least..=most).contains(&value),
+                "limits.{key}: give {least} to {most}"
+            );
+        }
+        Ok(())
+    }
+}
+
+/// A variable's value: a TOML array, a list with commas, or plain text.
+fn variable(key: &str, text: &str) -> anyhow::Result<Value> {
+    let is_list = LISTS.contains(&key) || key == "dereference.credentials";
+    if is_list && text.trim_start().starts_with('[') {
+        let file = File::from_str(&format!("value = {text}"), FileFormat::Toml);
+        match config::Config::builder().add_source(file).build() {
+            Ok(parsed) => return Ok(parsed.get("value")?),
+            // It may be an IPv6 address in brackets.
+            Err(_) if !text.contains('"') => {}
+            Err(error) => bail!("{error}"),
+        }
+    }
+    let items = text
+        .split(',')
+        .map(str::trim)
+        .filter(|item| !item.is_empty());
+    Ok(match is_list {
+        true => items.collect::<Vec<_>>().into(),
+        false => text.into(),
+    })
+}
+
+fn explain(error: &ConfigError, text: &str) -> String {
+    match error {
+        ConfigError::At {
+            error,
+            key: Some(key),
+            ..
+        } => format!("{key}: {}", explain(error, text)),
+        ConfigError::At { error, .. } => explain(error, text),
+        ConfigError::Type {
+            unexpected,
+            expected,
+            key,
+            ..
+        } => {
+            let key = key.as_ref().map(|key| format!("{key}: "));
+            let mend = match *expected {
+                "an array" if unexpected.to_string() == "map" => {
+                    "; write its header with [[double brackets]]"
+                }
+                "an array" => "; put it in [brackets]",
+                _ => "",
+            };
+            format!(
+                "{}found {unexpected}, but it must be {expected}{mend}",
+                key.unwrap_or_default()
+            )
+        }
+        ConfigError::FileParse { cause, .. } => {
+            let cause = cause.to_string();
+            let mend = match () {
+                () if cause.contains(['“', '”', '‘', '’']) => "\nuse straight quotes (\")",
+                () if cause.contains('\u{a0}') => "\nreplace the no-break spaces with plain ones",
+                () if cause.contains('\\') => "\nwrite a path with / or in 'single quotes'",
+                () => "",
+            };
+            format!("{}{mend}", cause.trim_end())
+        }
+        _ if text.trim().is_empty() => {
+            "the file is empty; it needs at least a [server] table".into()
+        }
+        other => suggest(other.to_string()),
+    }
+}
+
+/// Adds the nearest known name to a message that lists an unknown one and then the known ones.
+fn suggest(message: String) -> String {
+    let mut names = message.split('`').skip(1).step_by(2);
+    let Some(unknown) = names.next().filter(|_| message.starts_with("unknown ")) else {
+        return message;
+    };
+    let likeness = |name: &str| strsim::jaro_winkler(&unknown.to_ascii_lowercase(), name);
+    let nearest = names.max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
+    match nearest.filter(|name| likeness(name) > 0.85) {
+        Some(name) => format!("unknown key `{unknown}`; did you mean `{name}`?"),
+        None => message.replacen("unknown field", "unknown key", 1),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SERVER: &str = "[server]\nhostname = \"p.example\"\nlisten = [\"udp:127.0.0.1:5060\"]\n";
+
+    fn parse(text: &str, variables: &[(&str, &str)]) -> anyhow::Result<Config> {
+        Config::parse(text, variables.iter().map(|&(n, v)| (n.into(), v.into())))
+    }
+
+    #[test]
+    fn errors_name_the_key_and_the_mend() {
+        let service = "[[service]]\nname = \"a\"\nmatch = [\"1\"]\n";
+        let cases = [
+            (
+                format!("{SERVER}{service}emergancy = true"),
+                "service[0]: unknown key `emergancy`; did you mean `emergency`?",
+            ),
+            (format!("{SERVER}[limit]\na = 1"), "did you mean `limits`?"),
+            (
+                format!("{SERVER}[trust]\nnetworks = \"10.0.0.0/8\""),
+                "put it in [brackets]",
+            ),
+            (
+                format!("{SERVER}[trust]\nnetworks = [\"10.0.0/8\"]"),
+                "trust.networks[0]: \"10.0.0/8\" is not a network",
+            ),
+            (
+                format!("{SERVER}{}", service.replace("[[service]]", "[service]")),
+                "[[double brackets]]",
+            ),
+            (format!("{SERVER}[log]\nformat = \"xml\""), "log.format"),
+            (
+                format!("{SERVER}[limits]\ntransactions = 0"),
+                "limits.transactions: give 10 to",
+            ),
+            (SERVER.replace("udp:", ""), "must begin with udp:"),
+            (SERVER.replace("udp:", "tls:"), "needs tls.certificate"),
+            (SERVER.replace("127.0.0.1", "0.0.0.0"), "advertise = "),
+            (
+                SERVER.replace("\"p.example\"", "“p.example”"),
+                "straight quotes",
+            ),
+            (SERVER.replace("hostname = \"p.example\"", ""), "hostname"),
+            (String::new(), "the file is empty"),
+        ];
+        for (text, expected) in cases {
+            let error = parse(&text, &[]).err().unwrap().to_string();
+            assert!(error.contains(expected), "{error}");
+        }
+    }
+
+    #[test]
+    fn only_variables_of_the_documented_form_override() {
+        let variables = [
+            ("GEOSIP_SERVER__HOSTNAME", "q.example"),
+            (
+                "GEOSIP_SERVER__LISTEN",
+                r#"[{ address = "udp:0.0.0.0:5070", advertise = "192.0.2.7" }]"#,
+            ),
+            ("GEOSIP_DNS__SERVERS", "[::1]:5353, 127.0.0.1"),
+            ("GEOSIP_DEREFERENCE__MAX_ATTEMPTS", "3"),
+            ("GEOSIP_PORT", "tcp://10.0.0.1:5060"),
+            ("GEOSIP_SERVICE_HOST", "10.0.0.1"),
+        ];
+        let config = parse(SERVER, &variables).unwrap();
+        let listen = &config.server.listen[0];
+        assert_eq!(config.server.hostname, "q.example");
+        assert_eq!(
+            listen.bound_to(listen.address, "").advertise,
+            "192.0.2.7:5070"
+        );
+        assert_eq!(config.dns.servers[1].0.port(), 53);
+        assert_eq!(config.dereference.max_attempts, 3);
+        let error = parse(SERVER, &[("GEOSIP_LOG__LEVL", "warn")])
+            .err()
+            .unwrap();
+        assert!(error.to_string().contains("GEOSIP_LOG__LEVL"));
+    }
+}

@@ -1,0 +1,34 @@
+//! The `geosip` command: configuration, sockets and tools around the pure crates.
+
+mod cli;
+mod commands;
+mod config;
+mod log;
+mod offline;
+mod server;
+mod site;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+
+fn main() -> ExitCode {
+    match cli::Cli::parse().run() {
+        Ok(code) => code,
+        // The reader, such as `head`, has seen all that it wants.
+        Err(error) if is_broken_pipe(&error) => ExitCode::SUCCESS,
+        Err(error) => {
+            let _ = writeln!(io::stderr(), "error: {error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn is_broken_pipe(error: &anyhow::Error) -> bool {
+    let bare = error
+        .chain()
+        .next()
+        .and_then(|e| e.downcast_ref::<io::Error>());
+    bare.is_some_and(|error| error.kind() == io::ErrorKind::BrokenPipe)
+}
