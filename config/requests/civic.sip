@@ -1,0 +1,52 @@
+INVITE sip:911@127.0.0.1;user=phone SIP/2.0
+Via: SIP/2.0/UDP 127.0.0.1:5070;branch=z9hG4bK-civic;rport
+Max-Forwards: 70
+From: <sip:caller@example.net>;tag=civic
+To: <sip:911@127.0.0.1;user=phone>
+Call-ID: civic@caller.example.net
+CSeq: 1 INVITE
+Contact: <sip:caller@127.0.0.1:5070>
+Geolocation: <cid:location@caller.example.net>
+Geolocation-Routing: yes
+Content-Type: multipart/mixed;boundary=part
+Content-Length: 1004
+
+--part
+Content-Type: application/sdp
+
+v=0
+o=- 1 1 IN IP4 127.0.0.1
+s=-
+c=IN IP4 127.0.0.1
+t=0 0
+m=audio 49170 RTP/AVP 0
+
+--part
+Content-Type: application/pidf+xml
+Content-ID: <location@caller.example.net>
+
+<?xml version="1.0" encoding="UTF-8"?>
+<presence xmlns="urn:ietf:params:xml:ns:pidf"
+    xmlns:dm="urn:ietf:params:xml:ns:pidf:data-model"
+    xmlns:gp="urn:ietf:params:xml:ns:pidf:geopriv10"
+    entity="pres:caller@example.net">
+  <dm:device id="device">
+    <gp:geopriv>
+      <gp:location-info>
+        <civicAddress xmlns="urn:ietf:params:xml:ns:pidf:geopriv10:civicAddr">
+          <country>US</country>
+          <A1>Tennessee</A1>
+          <A3>Exampleton</A3>
+          <RD>Mill</RD>
+          <STS>Street</STS>
+          <HNO>215</HNO>
+        </civicAddress>
+      </gp:location-info>
+      <gp:usage-rules/>
+      <gp:method>Wiremap</gp:method>
+    </gp:geopriv>
+    <dm:deviceID>mac:00005e005301</dm:deviceID>
+  </dm:device>
+</presence>
+
+--part--
