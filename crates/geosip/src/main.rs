@@ -3,10 +3,12 @@
 mod cli;
 mod commands;
 mod config;
+mod http;
 mod log;
 mod offline;
 mod server;
 mod site;
+mod telemetry;
 
 use std::io::{self, Write};
 use std::process::ExitCode;

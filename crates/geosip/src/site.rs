@@ -13,7 +13,7 @@ use geosip_proxy::{Key, Listener, Settings, Trust};
 use geosip_routing::{InsertSetup, Router, ServiceSetup, Setup, check_target};
 use jiff::{SignedDuration, Timestamp};
 
-use crate::config::{Config, Network, Secret};
+use crate::config::{Config, Network, Secret, Token};
 
 const CERTIFICATE_NOTICE: SignedDuration = SignedDuration::from_hours(14 * 24);
 
@@ -25,6 +25,8 @@ pub(crate) struct Site {
     pub(crate) locator: Locator,
     /// One for each different `boundaries` list.
     pub(crate) maps: Vec<Map>,
+    pub(crate) admin_token: Option<Token>,
+    pub(crate) loaded: Timestamp,
     secret: Secret,
 }
 
@@ -72,6 +74,8 @@ impl Site {
         });
         let tls = tls.context("tls")?;
         let secret = load_secret(within(&config.server.secret_file), purpose)?;
+        let admin_token = config.admin.as_ref().map(|a| Token::load(a, folder));
+        let admin_token = admin_token.transpose()?.flatten();
         let (mut maps, mut services) = (Vec::new(), Vec::new());
         for settings in &config.services {
             let key = |key| format!("service[{}].{key}", settings.name);
@@ -126,6 +130,8 @@ impl Site {
             dns,
             locator,
             maps,
+            admin_token,
+            loaded: Timestamp::now(),
             secret,
         })
     }
@@ -195,6 +201,15 @@ impl Site {
             warnings.push(
                 "tls.certificate: it does not name server.hostname, so SIP peers may refuse it"
                     .into(),
+            );
+        }
+        let locations = self.config.location_server.as_ref();
+        if locations.is_some_and(|s| s.is_https()) && !self.tls.has_certificate() {
+            warnings.push("location_server.public_url: it is https, but with no tls.certificate the listener speaks plain HTTP; add one, or put a TLS proxy in front".into());
+        }
+        if self.config.hep.is_some() {
+            warnings.push(
+                "hep.collector: it gets every message in the clear, with its location".into(),
             );
         }
         warnings

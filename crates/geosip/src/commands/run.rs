@@ -10,9 +10,10 @@ use jiff::Timestamp;
 use sd_notify::NotifyState;
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::sleep;
-use tracing::{error, info, warn};
+use tracing::{error, field, info, warn};
 
 use super::ConfigArg;
+use crate::http::Listeners;
 use crate::log::Logger;
 use crate::server::{Node, Phase, Server};
 use crate::site::{Purpose, Site};
@@ -69,13 +70,21 @@ async fn serve(path: &Path) -> anyhow::Result<()> {
     let _logger = Logger::start(site.config.log)?;
     abort_on_panic();
     report(&site);
+    // These open first, so that no call goes on with a location URL that cannot be fetched.
+    let http = Listeners::bind(&site.config)?;
     let server = Server::start(site)?;
     let node = server.node();
+    let http = http.serve(node)?;
     let listeners = node
         .listeners
         .iter()
         .map(|l| format!("{}:{}", l.transport, l.address));
-    info!(listen = listeners.collect::<Vec<_>>().join(" "), "ready");
+    info!(
+        listen = listeners.collect::<Vec<_>>().join(" "),
+        admin = http.admin_address().map(field::display),
+        location_server = http.location_address().map(field::display),
+        "ready"
+    );
     notify_manager(&[NotifyState::Ready]);
     tokio::select! {
         () = stop.requested() => {}
@@ -150,9 +159,11 @@ async fn reload_on(mut hangup: Signal, path: PathBuf, node: &Node) {
                     warn!("{key}: the change takes effect at the next start");
                 }
                 tokio::spawn(retire(node.site.send_replace(Arc::new(site))));
+                node.telemetry.reloads.add(1);
                 info!("reloaded");
             }
             Err(error) => {
+                node.telemetry.failed_reloads.add(1);
                 let cause = format!("{error:#}");
                 error!(
                     cause,

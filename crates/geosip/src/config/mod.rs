@@ -12,7 +12,7 @@ use geosip_net::Allow;
 use geosip_routing::{InsertSettings, ServiceSettings, TimeSpan};
 use serde::Deserialize;
 
-pub(crate) use secret::{Secret, random_bytes};
+pub(crate) use secret::{Secret, Token, random_bytes};
 pub(crate) use values::{Address, Listen, NameServer, Network};
 
 #[derive(Clone, Deserialize)]
@@ -33,6 +33,7 @@ pub(crate) struct Config {
     pub(crate) log: Log,
     pub(crate) location_server: Option<LocationServer>,
     pub(crate) admin: Option<Admin>,
+    pub(crate) hep: Option<Hep>,
     #[serde(default, rename = "service")]
     pub(crate) services: Vec<ServiceSettings>,
     #[serde(default, rename = "insert")]
@@ -162,10 +163,43 @@ pub(crate) struct LocationServer {
     pub(crate) public_url: String,
 }
 
+impl LocationServer {
+    pub(crate) fn is_https(&self) -> bool {
+        let scheme = self.public_url.split(':').next();
+        scheme.is_some_and(|scheme| scheme.eq_ignore_ascii_case("https"))
+    }
+}
+
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Admin {
     pub(crate) listen: Address,
+    pub(crate) token: Option<String>,
+    pub(crate) token_file: Option<PathBuf>,
+    /// It speaks HTTPS, with the certificate of `[tls]`.
+    #[serde(default)]
+    pub(crate) tls: bool,
+    /// The console shows where live calls come from, if the caller has permitted routing on it.
+    #[serde(default)]
+    pub(crate) locations: bool,
+    #[serde(default = "Admin::default_recent_calls")]
+    pub(crate) recent_calls: usize,
+}
+
+impl Admin {
+    fn default_recent_calls() -> usize {
+        200
+    }
+}
+
+/// Where a copy of every SIP message goes.
+#[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Hep {
+    pub(crate) collector: Address,
+    #[serde(default)]
+    pub(crate) capture_id: u32,
+    pub(crate) password: Option<String>,
 }
 
 fn seconds<const N: u64>() -> TimeSpan {

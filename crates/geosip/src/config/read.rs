@@ -22,6 +22,7 @@ const LISTS: [&str; 7] = [
 ];
 /// A request is held for 32 seconds at most, and a LoST query may follow the dereference.
 const MAX_DEREFERENCE_TIMEOUT: Duration = Duration::from_secs(15);
+const MAX_RECENT_CALLS: usize = 2000;
 
 impl Config {
     /// Reads a file, with the overrides of the process's environment.
@@ -119,6 +120,29 @@ impl Config {
                 "limits.{key}: give {least} to {most}"
             );
         }
+        self.check_admin()
+    }
+
+    fn check_admin(&self) -> anyhow::Result<()> {
+        let Some(admin) = &self.admin else {
+            return Ok(());
+        };
+        match (&admin.token, &admin.token_file) {
+            (Some(_), Some(_)) => bail!("admin.token: admin.token_file is set too; remove one"),
+            (None, None) if !admin.listen.is_loopback() => bail!(
+                "admin.listen: other hosts can reach {}, so it needs a token; set admin.token or admin.token_file",
+                admin.listen.0
+            ),
+            _ => {}
+        }
+        ensure!(
+            !admin.tls || self.tls.certificate.is_some(),
+            "admin.tls: it needs tls.certificate and tls.key"
+        );
+        ensure!(
+            admin.recent_calls <= MAX_RECENT_CALLS,
+            "admin.recent_calls: give 0 to {MAX_RECENT_CALLS}"
+        );
         Ok(())
     }
 }

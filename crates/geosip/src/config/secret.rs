@@ -1,4 +1,4 @@
-//! `server.secret_file`.
+//! `server.secret_file`, and the admin listener's token.
 
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
@@ -7,6 +7,9 @@ use std::path::Path;
 
 use anyhow::{Context, anyhow, ensure};
 use nix::unistd::{AccessFlags, access};
+use subtle::ConstantTimeEq;
+
+use super::Admin;
 
 const MIN_LENGTH: usize = 16;
 
@@ -64,6 +67,39 @@ impl Secret {
         let _ = fs::remove_file(&draft);
         linked?;
         Self::read(path)?.context("it vanished")
+    }
+}
+
+/// What a client of the admin listener must show.
+pub(crate) struct Token(String);
+
+impl Token {
+    pub(crate) fn load(admin: &Admin, folder: &Path) -> anyhow::Result<Option<Self>> {
+        let token = match (&admin.token, &admin.token_file) {
+            (Some(text), _) => Self::new(text).context("admin.token"),
+            (None, Some(path)) => {
+                let path = folder.join(path);
+                let read = fs::read(&path).map_err(anyhow::Error::from);
+                read.and_then(|bytes| Self::new(&geosip_location::text::decode(&bytes)))
+                    .with_context(|| format!("admin.token_file: {}", path.display()))
+            }
+            (None, None) => return Ok(None),
+        };
+        token.map(Some)
+    }
+
+    fn new(text: &str) -> anyhow::Result<Self> {
+        let text = text.trim();
+        ensure!(
+            text.len() >= MIN_LENGTH && text.bytes().all(|byte| byte.is_ascii_graphic()),
+            "give at least {MIN_LENGTH} ASCII characters and no spaces, as `openssl rand -hex 16` does"
+        );
+        Ok(Self(text.to_owned()))
+    }
+
+    /// The time that this takes does not tell how much of a guess was right.
+    pub(crate) fn matches(&self, shown: &[u8]) -> bool {
+        self.0.as_bytes().ct_eq(shown).into()
     }
 }
 

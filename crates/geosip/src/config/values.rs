@@ -13,6 +13,12 @@ use serde::{Deserialize, Deserializer};
 #[serde(try_from = "String")]
 pub(crate) struct Address(pub(crate) SocketAddr);
 
+impl Address {
+    pub(crate) fn is_loopback(self) -> bool {
+        self.0.ip().to_canonical().is_loopback()
+    }
+}
+
 impl TryFrom<String> for Address {
     type Error = String;
 

@@ -22,12 +22,13 @@ use geosip_routing::Query;
 use tokio::sync::{mpsc, oneshot, watch};
 
 pub(crate) use health::Health;
-pub(crate) use lookup::LookedUp;
+pub(crate) use lookup::{Kind as LookupKind, LookedUp};
 use socket::Socket;
 use worker::{Input, Worker};
 
 use crate::config::random_bytes;
 use crate::site::Site;
+use crate::telemetry::Telemetry;
 
 /// The most inputs that wait for one worker.
 const MAX_QUEUED_INPUTS: usize = 8192;
@@ -45,6 +46,7 @@ pub(crate) struct Node {
     pub(crate) site: watch::Sender<Arc<Site>>,
     pub(crate) health: watch::Sender<Arc<Health>>,
     pub(crate) phase: watch::Sender<Phase>,
+    pub(crate) telemetry: Arc<Telemetry>,
     /// One for each listener.
     sockets: Vec<Socket>,
     /// One for each worker.
@@ -73,6 +75,7 @@ impl Server {
                 site: watch::Sender::new(site),
                 health: watch::Sender::default(),
                 phase: watch::Sender::new(Phase::Serving),
+                telemetry: Arc::default(),
                 sockets,
                 inboxes,
                 connections: stream::Registry::new(socket::raise_file_limit()),
@@ -113,6 +116,11 @@ impl Node {
     /// The site that is serving now.
     pub(crate) fn site(&self) -> Arc<Site> {
         self.site.borrow().clone()
+    }
+
+    /// The SIP connections that are open.
+    pub(crate) fn connections(&self) -> usize {
+        self.connections.count()
     }
 
     /// The requests that wait for a final response.

@@ -1,6 +1,7 @@
 //! Where a worker reports what it does. Nothing here may block, or show a location unasked.
 
 use std::fmt::Display;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use geosip_proxy::{Arrival, Event, Flow};
@@ -11,29 +12,32 @@ use tracing::{debug, field, info, warn};
 
 use super::LookedUp;
 use crate::site::Site;
+pub(super) use crate::telemetry::Direction;
+use crate::telemetry::{Reporter, Telemetry};
 
 /// The most lines a second about faults that a stranger can cause at will.
 const MAX_COMPLAINTS: u32 = 20;
 /// A caller's text is cut to this many characters.
 const MAX_TEXT: usize = 128;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(super) enum Direction {
-    In,
-    Out,
-}
-
 pub(super) struct Observer {
+    reporter: Reporter,
     second: Instant,
     complaints: u32,
 }
 
 impl Observer {
-    pub(super) fn new() -> Self {
+    pub(super) fn new(telemetry: &Arc<Telemetry>, site: &Site) -> Self {
         Self {
+            reporter: Reporter::new(telemetry.clone(), site),
             second: Instant::now(),
             complaints: 0,
         }
+    }
+
+    /// Takes up a reloaded site.
+    pub(super) fn follow(&mut self, site: &Site) {
+        self.reporter.follow(site);
     }
 
     /// `skipped` is the first target, if it is down and has been put last.
@@ -44,6 +48,7 @@ impl Observer {
         decision: &Decision,
         skipped: Option<&str>,
     ) {
+        self.reporter.decision(arrival, decision, skipped);
         let why = &decision.explanation;
         let method = match arrival.request.start_line() {
             StartLine::Request { method, .. } => method,
@@ -78,6 +83,7 @@ impl Observer {
     }
 
     pub(super) fn lookup(&mut self, arrival: &Arrival<'_>, result: &LookedUp) {
+        self.reporter.lookup(arrival, result);
         let (call_id, kind) = (call_id(arrival), result.kind.name());
         let ms = result.took.as_millis() as u64;
         match &result.cause {
@@ -87,6 +93,7 @@ impl Observer {
     }
 
     pub(super) fn event(&mut self, call_id: &str, event: &Event) {
+        self.reporter.event(call_id, event);
         let call_id = clip(call_id);
         match event {
             Event::Refused { status, reason } if self.may_complain() => {
@@ -117,14 +124,18 @@ impl Observer {
 
     /// A message as it is on the wire.
     pub(super) fn message(&mut self, direction: Direction, flow: Flow, bytes: &[u8]) {
+        self.reporter.message(direction, flow, bytes);
         let (transport, peer) = (flow.transport.as_str(), field::display(flow.remote));
         debug!(?direction, transport, peer, bytes = bytes.len(), "message");
     }
 
     /// How many transactions the worker holds now.
-    pub(super) fn transactions(&mut self, _count: usize) {}
+    pub(super) fn transactions(&mut self, count: usize) {
+        self.reporter.counts().transactions.set(count as u64);
+    }
 
     pub(super) fn connection_failure(&mut self, flow: Flow, cause: &dyn Display) {
+        self.reporter.counts().connection_failures.add(1);
         if self.may_complain() {
             let (transport, peer) = (flow.transport.as_str(), field::display(flow.remote));
             warn!(
@@ -138,6 +149,7 @@ impl Observer {
 
     /// The host is left out, since a location URI may have named it.
     pub(super) fn dns_failure(&mut self, cause: &dyn Display) {
+        self.reporter.counts().dns_failures.add(1);
         if self.may_complain() {
             warn!(cause = cause.to_string(), "a name did not resolve");
         }

@@ -81,9 +81,10 @@ impl Worker {
     fn new(node: Arc<Node>, shard: Shard, seed: &[u8; 32]) -> Self {
         let site = node.site();
         let settings = site.proxy_settings(node.listeners.clone());
+        let observer = Observer::new(&node.telemetry, &site);
         let state = State {
             proxy: Proxy::new(Instant::now(), settings, shard, seed),
-            decider: Decider::new(site, Observer::new()),
+            decider: Decider::new(site, observer),
             connections: Connections::default(),
             tickets: Tickets::default(),
             outbox: Outbox::default(),
@@ -127,6 +128,7 @@ impl Worker {
                 _ = site.changed() => {
                     let (site, state) = (node.site(), &mut *self.state.borrow_mut());
                     state.proxy.reconfigure(site.proxy_settings(node.listeners.clone()));
+                    state.decider.observer.follow(&site);
                     state.decider.site = site;
                 }
                 _ = health.changed() => self.state.borrow_mut().decider.health = health.borrow().clone(),

@@ -146,6 +146,7 @@ fn lookup_server(path: &Path) -> anyhow::Result<Server> {
     config.server.listen = config.server.listen.into_iter().map(on_any_port).collect();
     config.server.workers = Some(std::num::NonZeroUsize::MIN);
     config.trust = Default::default();
+    (config.admin, config.hep) = (None, None);
     config.services.clear();
     config.inserts.clear();
     let folder = path.parent().unwrap_or(Path::new(""));

@@ -63,6 +63,10 @@ impl Registry {
         open.count += 1;
     }
 
+    pub(in crate::server) fn count(&self) -> usize {
+        self.lock().count
+    }
+
     pub(super) fn remove(&self, connection: &Arc<Connection>) {
         self.lock().remove(connection);
     }
