@@ -5,6 +5,7 @@ mod commands;
 mod config;
 mod http;
 mod log;
+mod lost;
 mod offline;
 mod server;
 mod site;

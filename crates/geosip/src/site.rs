@@ -2,7 +2,7 @@
 
 use std::net::{IpAddr, SocketAddr, UdpSocket};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use anyhow::Context;
 use geosip_boundary::{Boundaries, Finding, Progress, Source};
@@ -10,10 +10,12 @@ use geosip_net::dns::Dns;
 use geosip_net::tls::{Tls, TlsFiles};
 use geosip_net::{Limits, Locator};
 use geosip_proxy::{Key, Listener, Settings, Trust};
-use geosip_routing::{InsertSetup, Router, ServiceSetup, Setup, check_target};
+use geosip_routing::{InsertSetup, Router, Service, ServiceSetup, Setup, check_target};
+use hyper::body::Bytes;
 use jiff::{SignedDuration, Timestamp};
 
 use crate::config::{Config, Network, Secret, Token};
+use crate::lost::Coverage;
 
 const CERTIFICATE_NOTICE: SignedDuration = SignedDuration::from_hours(14 * 24);
 
@@ -36,6 +38,12 @@ pub(crate) struct Map {
     pub(crate) services: Vec<String>,
     pub(crate) boundaries: Arc<Boundaries>,
     pub(crate) findings: Vec<Finding>,
+    /// The LoST server's service boundaries, each worked out when it is first asked for.
+    pub(crate) coverage: Coverage,
+    /// The console's map, made when it is first shown.
+    pub(crate) drawn: OnceLock<Bytes>,
+    /// The console's overlaps and gaps, likewise.
+    pub(crate) audited: OnceLock<Bytes>,
 }
 
 /// What a site is loaded for.
@@ -164,6 +172,12 @@ impl Site {
         })
     }
 
+    /// The place in [`Self::maps`] of a service's boundaries.
+    pub(crate) fn map_of(&self, service: &Service) -> Option<usize> {
+        let is_its = |map: &Map| Arc::ptr_eq(&map.boundaries, service.boundaries());
+        self.maps.iter().position(is_its)
+    }
+
     /// Whether an address is in the trust domain, or may relay.
     pub(crate) fn favours(&self, ip: IpAddr) -> bool {
         let trust = &self.config.trust;
@@ -247,6 +261,9 @@ fn map_for<'a>(
             services: Vec::new(),
             boundaries: Arc::new(loaded.boundaries),
             findings: loaded.findings,
+            coverage: Coverage::default(),
+            drawn: OnceLock::new(),
+            audited: OnceLock::new(),
         });
     }
     Ok(&mut maps[index])

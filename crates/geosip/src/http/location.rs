@@ -13,6 +13,9 @@ use super::{Endpoint, guard};
 pub(super) async fn answer(endpoint: &Endpoint, request: Request) -> Answer {
     guard::refuse_pages(&request)?;
     let (path, now) = (request.uri().path(), Timestamp::now());
+    if path.ends_with("/lost") {
+        return endpoint.lost(request).await;
+    }
     let document = endpoint.node.site().router.document(path, now);
     let document = document.ok_or(Refusal::NotFound)?;
     match *request.method() {

@@ -1,7 +1,9 @@
 //! The two HTTP listeners. They have a thread of their own, so no client of theirs delays a call.
+//! The same thread collects the workers' telemetry.
 
 mod admin;
 mod connections;
+mod console;
 mod exchange;
 mod guard;
 mod location;
@@ -11,12 +13,14 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 
 use anyhow::Context;
+use geosip_location::lost;
+use jiff::Timestamp;
 use tokio::sync::oneshot;
 
 use crate::config::{Address, Config};
 use crate::server::Node;
 use crate::site::Site;
-use exchange::{Lane, Refusal, Reply, Request};
+use exchange::{Answer, Lane, Refusal, Reply, Request, posted, reply};
 
 /// The listeners that are configured, open but not yet answering.
 pub(crate) struct Listeners(Vec<(Role, TcpListener)>);
@@ -38,6 +42,11 @@ struct Endpoint {
     role: Role,
     address: SocketAddr,
     node: Arc<Node>,
+    queries: Lane,
+    /// The console's questions about one request or call.
+    trials: Lane,
+    /// Whole maps and audits, which may take many seconds.
+    surveys: Lane,
 }
 
 impl Listeners {
@@ -84,10 +93,14 @@ impl Listeners {
                 role,
                 address: listener.local_addr()?,
                 node: node.clone(),
+                queries: Lane::new(4),
+                trials: Lane::new(1),
+                surveys: Lane::new(2),
             };
             addresses.push((role, endpoint.address));
             tokio::spawn(connections::accept(listener.try_into()?, endpoint.into()));
         }
+        tokio::spawn(crate::telemetry::collect(node.clone()));
         Ok(addresses)
     }
 }
@@ -139,5 +152,12 @@ impl Endpoint {
             Role::Location => location::answer(self, request).await,
         };
         guard::harden(answer.unwrap_or_else(Refusal::into_reply))
+    }
+
+    async fn lost(&self, request: Request) -> Answer {
+        let query = posted(request, lost::MAX_REQUEST_SIZE).await?;
+        let site = self.node.site();
+        let answer = move || crate::lost::answer(&site, &query, Timestamp::now());
+        Ok(reply(lost::MEDIA_TYPE, self.queries.run(answer).await?))
     }
 }

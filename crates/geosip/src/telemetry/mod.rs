@@ -4,10 +4,14 @@
 //! on a timer. It takes no lock for a call, never waits, and wakes nobody.
 
 mod counts;
+mod hep;
 mod metrics;
+mod recent;
+mod redact;
 mod tap;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use geosip_proxy::{Arrival, Event, Flow};
 use geosip_routing::{Decision, Explanation, Located};
@@ -17,9 +21,10 @@ use serde::Serialize;
 
 use counts::{Count, ServiceCounts, WorkerCounts};
 pub(crate) use metrics::{MEDIA_TYPE as METRICS_TYPE, render as render_metrics};
+pub(crate) use recent::Recent;
 use tap::Tap;
 
-use crate::server::LookedUp;
+use crate::server::{LookedUp, Node};
 use crate::site::Site;
 
 /// The bytes that the console's recorder takes in one round. Under load it misses messages,
@@ -27,6 +32,7 @@ use crate::site::Site;
 const RECORDER_ALLOWANCE: usize = 1 << 20;
 /// The same for the HEP export, which is meant to miss nothing.
 const HEP_ALLOWANCE: usize = 16 << 20;
+const RECORDER_ROUND: Duration = Duration::from_millis(200);
 
 /// It lasts as long as the process, so its counts survive a reload.
 pub(crate) struct Telemetry {
@@ -38,6 +44,8 @@ pub(crate) struct Telemetry {
     services: Mutex<Vec<Arc<ServiceCounts>>>,
     recorder: Tap<Record>,
     hep: Tap<Packet>,
+    /// No worker takes this lock.
+    recent: Mutex<Recent>,
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
@@ -70,7 +78,7 @@ struct Decided {
 }
 
 /// Something other than a message that happened in a call.
-#[derive(Serialize)]
+#[derive(Clone, Serialize)]
 struct Incident {
     time: i64,
     kind: IncidentKind,
@@ -107,8 +115,43 @@ impl Default for Telemetry {
             services: Mutex::default(),
             recorder: Tap::new(RECORDER_ALLOWANCE),
             hep: Tap::new(HEP_ALLOWANCE),
+            recent: Mutex::default(),
         }
     }
+}
+
+impl Telemetry {
+    /// The recent calls, holding nothing that `site` or the time no longer allows.
+    pub(crate) fn recent(&self, site: &Site) -> MutexGuard<'_, Recent> {
+        let (mut recent, admin) = (lock(&self.recent), site.config.admin.as_ref());
+        for record in self.recorder.drain() {
+            recent.record(record);
+        }
+        recent.missed = self.recorder.missed();
+        let locations = admin.is_some_and(|admin| admin.locations);
+        let calls = admin.map_or(0, |admin| admin.recent_calls);
+        recent.trim(calls, locations, Timestamp::now());
+        recent
+    }
+}
+
+/// Empties the taps for ever. It sleeps while neither is in use.
+pub(crate) async fn collect(node: Arc<Node>) {
+    let record = async {
+        let mut sites = node.site.subscribe();
+        loop {
+            tokio::time::sleep(RECORDER_ROUND).await;
+            let idle = {
+                let site = sites.borrow_and_update().clone();
+                drop(node.telemetry.recent(&site));
+                site.config.admin.is_none()
+            };
+            if idle {
+                let _ = sites.changed().await;
+            }
+        }
+    };
+    tokio::join!(record, hep::export(&node));
 }
 
 impl Reporter {

@@ -1,4 +1,4 @@
-//! What `geosip route` says about one input, as text and as JSON.
+//! What `geosip route` and the console say about one input, as text and as JSON.
 
 use std::fmt;
 use std::net::SocketAddr;
@@ -17,11 +17,11 @@ use crate::site::Site;
 const MAX_CANDIDATES: usize = 10;
 
 #[derive(Serialize)]
-pub(super) struct Report {
+pub(crate) struct Report {
     input: String,
-    pub(super) source: Option<SocketAddr>,
+    pub(crate) source: Option<SocketAddr>,
     /// What saving had done to the file.
-    pub(super) mended: Vec<String>,
+    pub(crate) mended: Vec<String>,
     #[serde(flatten)]
     result: Result,
     location: Option<String>,
@@ -30,7 +30,7 @@ pub(super) struct Report {
     targets: Vec<String>,
     lookups: Vec<LookupReport>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) message: Option<String>,
+    pub(crate) message: Option<String>,
 }
 
 #[derive(Serialize)]
@@ -53,7 +53,7 @@ struct Share {
 }
 
 #[derive(Serialize)]
-pub(super) struct LookupReport {
+pub(crate) struct LookupReport {
     purpose: String,
     uri: String,
     result: String,
@@ -61,7 +61,7 @@ pub(super) struct LookupReport {
 }
 
 impl LookupReport {
-    pub(super) fn new(lookup: &Lookup, result: Option<&LookedUp>) -> Self {
+    pub(crate) fn new(lookup: &Lookup, result: Option<&LookedUp>) -> Self {
         let (Query::Dereference { uri, .. }
         | Query::Identify { url: uri, .. }
         | Query::Lost { url: uri, .. }) = &lookup.query;
@@ -86,7 +86,7 @@ impl LookupReport {
 }
 
 impl Report {
-    pub(super) fn new(
+    pub(crate) fn new(
         input: String,
         site: &Site,
         trace: Trace,

@@ -1,5 +1,7 @@
 //! Deciding with no call: the same proxy and the same router, with no SIP socket.
 
+mod report;
+
 use std::net::{Ipv4Addr, SocketAddr};
 use std::time::Instant;
 
@@ -10,6 +12,8 @@ use geosip_proxy::{
 use geosip_routing::{Action, Answer, Answers, Decision, Failure, Lookup, Service, Step, Subject};
 use geosip_sip::{Host, Message, Transport};
 use jiff::Timestamp;
+
+pub(crate) use report::{LookupReport, Report};
 
 use crate::site::Site;
 

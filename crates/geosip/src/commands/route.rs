@@ -1,7 +1,5 @@
 //! `geosip route`.
 
-mod report;
-
 use std::io::{self, Read, Write};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::{Path, PathBuf};
@@ -17,10 +15,9 @@ use jiff::Timestamp;
 
 use super::{ConfigArg, progress_display};
 use crate::config::{Config, Listen};
-use crate::offline::{self, Trace};
+use crate::offline::{self, LookupReport, Report, Trace};
 use crate::server::Server;
 use crate::site::{Purpose, Site};
-use report::{LookupReport, Report};
 
 const EXAMPLES: &str = "Examples:
   geosip route --config config/geosip.toml config/requests/point.sip
