@@ -72,6 +72,14 @@ impl Boundaries {
         services_of(self.iter().filter(|boundary| boundary.is_in_service(now)))
     }
 
+    /// Whether any boundary, at any date, could get a request for this service URN.
+    pub fn serves(&self, service: &str) -> bool {
+        let wanted = crate::service::canonical(service);
+        self.iter().any(|boundary| {
+            crate::service::fit(boundary.service.as_deref(), Some(&wanted)).is_some()
+        })
+    }
+
     pub(crate) fn rings_of(&self, boundary: &Boundary) -> &[Chain] {
         self.rings
             .get(boundary.rings.start as usize..boundary.rings.end as usize)

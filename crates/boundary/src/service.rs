@@ -30,6 +30,7 @@ pub(crate) fn canonical(urn: &str) -> Cow<'_, str> {
             strip([EMERGENCY, "urn:nena:service:"]),
         ) {
             (Some(name), _) => public(&name.replace(':', ".")),
+            (_, Some("responder.psap")) => public("sos"),
             (_, Some(name)) if covers("sos", name) => public(name),
             (_, Some(name)) => format!("{EMERGENCY}{name}"),
             _ => urn.clone(),

@@ -29,7 +29,7 @@ pub struct Source {
     pub crs: Option<String>,
     /// The encoding of text that is not Unicode, such as `windows-1250`.
     pub encoding: Option<String>,
-    /// `false` keeps fields such as `A1` from making the features of a GIS layer civic boundaries.
+    /// Whether the features of a GIS layer are civic boundaries too. By default their fields decide.
     pub civic: Option<bool>,
 }
 

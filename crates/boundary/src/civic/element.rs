@@ -9,8 +9,8 @@ const NAMES: [&str; 35] = [
     "LMK", "ADDCODE", "BLD", "NAM", "FLR", "UNIT", "LOC", "ROOM", "SEAT",
 ];
 
-/// What people head the columns of a table with.
-const COMMON_NAMES: [(&str, &str); 18] = [
+/// What people head the columns of a table with, NENA's address fields among them.
+const COMMON_NAMES: &[(&str, &str)] = &[
     ("state", "A1"),
     ("province", "A1"),
     ("county", "A2"),
@@ -29,7 +29,39 @@ const COMMON_NAMES: [(&str, &str); 18] = [
     ("house number", "HNO"),
     ("building", "BLD"),
     ("floor", "FLR"),
+    ("country code", "country"),
+    ("suffix", "STS"),
+    ("number", "HNO"),
+    ("house numbers", "HNO"),
+    ("HNO range", "HNO"),
+    ("range", "HNO"),
+    ("Inc_Muni", "A3"),
+    ("Uninc_Comm", "A4"),
+    ("Nbrhd_Comm", "A5"),
+    ("Post_Comm", "PCN"),
+    ("St_PreMod", "PRM"),
+    ("St_PreDir", "PRD"),
+    ("St_PreTyp", "STP"),
+    ("St_Name", "RD"),
+    ("St_PosTyp", "STS"),
+    ("St_PosDir", "POD"),
+    ("St_PosMod", "POM"),
+    ("AddNum_Pre", "HNP"),
+    ("Add_Number", "HNO"),
+    ("AddNum_Suf", "HNS"),
 ];
+
+/// What may stand before a name to say that it is civic. GeoJSON's nested objects come with a dot.
+const MARKS: [&str; 4] = ["civicAddress", "civic_address", "civic", "ca"];
+
+/// The `A1` of `civic_A1`, `civic.A1` or `ca:A1`.
+pub(crate) fn without_mark(name: &str) -> Option<&str> {
+    MARKS.iter().find_map(|mark| {
+        let (start, rest) = name.split_at_checked(mark.len())?;
+        let rest = rest.strip_prefix(['_', '.', ':', ' '])?;
+        start.eq_ignore_ascii_case(mark).then_some(rest)
+    })
+}
 
 /// An element; a finer one is greater.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -56,7 +88,13 @@ impl Element {
             .map(|n| Self(n as u8))
     }
 
-    pub(super) fn by_common_name(name: &str) -> Option<Self> {
+    /// By the RFC's name or a common one, marked or not.
+    pub(super) fn by_any_name(name: &str) -> Option<Self> {
+        let name = without_mark(name).unwrap_or(name);
+        Self::named(name).or_else(|| Self::by_common_name(name))
+    }
+
+    fn by_common_name(name: &str) -> Option<Self> {
         // Ten letters would be taken for a name cut short, and tables do not cut names.
         let same = |common: &str| Fields::is_named(name, common) && Fields::is_named(common, name);
         COMMON_NAMES

@@ -8,6 +8,7 @@ mod words;
 
 use std::collections::BTreeMap;
 
+pub(crate) use element::without_mark;
 pub(crate) use index::CivicIndex;
 pub(crate) use normalize::fold;
 
@@ -23,22 +24,43 @@ use numbers::HouseNumbers;
 pub(crate) struct CivicBoundary {
     elements: Vec<(Element, Box<str>)>,
     numbers: Option<HouseNumbers>,
-    in_table: bool,
+    /// The fields are certainly meant as a boundary, and not as a description.
+    declared: bool,
+}
+
+/// What carries the fields.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Carrier {
+    /// A row of a table, or a feature of a source with `civic = true`.
+    Row,
+    Polygon,
+    FeatureWithoutArea,
 }
 
 impl CivicBoundary {
     /// `None` if the fields hold no civic boundary.
     ///
-    /// GIS features often carry a country, a state or a county as mere description. So there only
-    /// the names of RFC 5139 count, and a country alone does not.
-    pub(crate) fn read(fields: &Fields, in_table: bool) -> Result<Option<Self>, Problem> {
+    /// GIS features often carry a country, a state or a county as mere description. So there,
+    /// unless the names are marked as civic, only those of RFC 5139 count, and a country alone does
+    /// not. A feature with no area and a field finer than the county can be nothing else.
+    pub(crate) fn read(fields: &Fields, carrier: Carrier) -> Result<Option<Self>, Problem> {
+        let given = || {
+            fields
+                .iter()
+                .filter_map(|(name, value)| Some((name, Element::by_any_name(name)?, value)))
+        };
+        let is_marked = |name: &str| without_mark(name).is_some();
+        let any_marked = given().any(|(name, ..)| is_marked(name));
+        let any_name_counts = carrier == Carrier::Row
+            || carrier == Carrier::FeatureWithoutArea
+                && !any_marked
+                && given().any(|(_, element, _)| element > Element::A2);
+        let declared = carrier == Carrier::Row || any_marked;
+        let counts =
+            |name: &str| any_name_counts || is_marked(name) || Element::named(name).is_some();
         let mut elements: Vec<(Element, Box<str>)> = Vec::new();
-        for (name, value) in fields.iter().filter(|&(_, value)| value != "*") {
-            let Some(element) =
-                Element::named(name).or_else(|| Element::by_common_name(name).filter(|_| in_table))
-            else {
-                continue;
-            };
+        for (_, element, value) in given().filter(|&(name, _, value)| counts(name) && value != "*")
+        {
             match elements.iter().find(|(seen, _)| *seen == element) {
                 Some((_, seen))
                     if normalize::value(element, seen) == normalize::value(element, value) => {}
@@ -52,24 +74,32 @@ impl CivicBoundary {
                 None => elements.push((element, value.into())),
             }
         }
-        if elements
-            .iter()
-            .all(|&(element, _)| !in_table && element == Element::COUNTRY)
-        {
+        let says_something = match declared {
+            true => given().next().is_some(),
+            false => elements
+                .iter()
+                .any(|&(element, _)| element != Element::COUNTRY),
+        };
+        if !says_something {
             return Ok(None);
         }
         elements.sort();
         let number = elements
             .iter()
             .position(|&(element, _)| element == Element::HNO);
-        let numbers = HouseNumbers::read(number.map(|n| &*elements[n].1), fields)?;
+        let has_street = elements.iter().any(|&(element, _)| element == Element::RD);
+        let numbers = HouseNumbers::read(
+            number.map(|n| &*elements[n].1),
+            fields,
+            declared || has_street,
+        )?;
         if let (Some(n), Some(_)) = (number, numbers) {
             elements.remove(n);
         }
         Ok(Some(Self {
             elements,
             numbers,
-            in_table,
+            declared,
         }))
     }
 
@@ -94,10 +124,7 @@ impl CivicBoundary {
 
 /// Whether a table's column has a civic meaning.
 pub(crate) fn is_column(name: &str) -> bool {
-    Element::named(name)
-        .or_else(|| Element::by_common_name(name))
-        .is_some()
-        || numbers::is_column(name)
+    Element::by_any_name(name).is_some() || numbers::is_column(name)
 }
 
 /// Where polygons with different targets have the same civic fields, those say where the polygons
@@ -105,7 +132,7 @@ pub(crate) fn is_column(name: &str) -> bool {
 pub(crate) fn drop_descriptions(boundaries: &mut [Boundary], findings: &mut Vec<Finding>) {
     let mut alike = BTreeMap::<_, Vec<usize>>::new();
     for (index, boundary) in boundaries.iter().enumerate() {
-        if let Some(civic) = boundary.civic.as_ref().filter(|civic| !civic.in_table) {
+        if let Some(civic) = boundary.civic.as_ref().filter(|civic| !civic.declared) {
             alike
                 .entry((
                     civic.readings().pop(),

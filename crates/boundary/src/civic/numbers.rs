@@ -1,11 +1,26 @@
 //! Ranges of house numbers.
 
+use super::without_mark;
 use crate::error::Problem;
 use crate::load::Fields;
 
-const LOW: &[&str] = &["HNO_from", "HNO_min", "HNO_low", "HNO_start", "from", "low"];
-const HIGH: &[&str] = &["HNO_to", "HNO_max", "HNO_high", "HNO_end", "to", "high"];
-const PARITY: &[&str] = &["parity", "HNO_parity", "odd_even"];
+// The name of a range's column is one of these words, with one of `NOUNS` before or after it.
+const LOW: &[&str] = &["from", "min", "low", "lo", "start", "first", "begin"];
+const HIGH: &[&str] = &["to", "max", "high", "hi", "end", "last"];
+const PARITY: &[&str] = &["parity", "oddeven", "side"];
+const NOUNS: &[&str] = &[
+    "hno",
+    "house",
+    "housenumber",
+    "housenum",
+    "houseno",
+    "number",
+    "num",
+    "no",
+    "addr",
+    "address",
+    "range",
+];
 
 /// Both ends are included.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -18,7 +33,23 @@ pub(super) struct HouseNumbers {
 
 impl HouseNumbers {
     /// From the range columns, or from an `HNO` such as `100-198`. `None` if there is no range.
-    pub(super) fn read(hno: Option<&str>, fields: &Fields) -> Result<Option<Self>, Problem> {
+    ///
+    /// With `bare_words`, a name such as `from` needs no noun.
+    pub(super) fn read(
+        hno: Option<&str>,
+        fields: &Fields,
+        bare_words: bool,
+    ) -> Result<Option<Self>, Problem> {
+        let column = |words| {
+            let mut named = fields
+                .iter()
+                .filter(|(name, _)| is_named(name, words, bare_words));
+            named
+                .next()
+                .map(|(_, value)| value)
+                .filter(|&value| value != "*")
+        };
+        let (hno, side) = hno.map(split_side).unzip();
         let number = |text: &str| {
             whole_number(text).ok_or_else(|| {
                 Problem::new(
@@ -28,15 +59,16 @@ impl HouseNumbers {
             })
         };
         let mut ends = (
-            fields.choose(None, LOW).map(number).transpose()?,
-            fields.choose(None, HIGH).map(number).transpose()?,
+            column(LOW).map(number).transpose()?,
+            column(HIGH).map(number).transpose()?,
         );
-        let parity = match fields
-            .choose(None, PARITY)
+        let parity = match side
+            .flatten()
+            .or(column(PARITY))
             .map(str::to_ascii_lowercase)
             .as_deref()
         {
-            None | Some("b" | "both" | "all" | "any" | "*") => None,
+            None | Some("b" | "both" | "all" | "any") => None,
             Some("o" | "odd") => Some(1),
             Some("e" | "even") => Some(0),
             Some(other) => {
@@ -66,6 +98,12 @@ impl HouseNumbers {
                     return Err(Problem::new(
                         format!("HNO {hno:?} looks like a range that a spreadsheet made a date"),
                         "use the columns HNO_from and HNO_to",
+                    ));
+                }
+                None if hno.contains([',', ';']) && whole_number(hno).is_none() => {
+                    return Err(Problem::new(
+                        format!("HNO {hno:?} is a list"),
+                        "give each number or range its own row",
                     ));
                 }
                 _ => return Ok(None),
@@ -105,9 +143,31 @@ impl HouseNumbers {
 pub(super) fn is_column(name: &str) -> bool {
     [LOW, HIGH, PARITY]
         .iter()
-        .copied()
+        .any(|words| is_named(name, words, true))
+}
+
+fn is_named(name: &str, words: &[&str], bare_words: bool) -> bool {
+    let mut letters = without_mark(name).unwrap_or(name).to_ascii_lowercase();
+    letters.retain(char::is_alphanumeric);
+    let rests = words
+        .iter()
+        .flat_map(|word| [letters.strip_prefix(word), letters.strip_suffix(word)]);
+    rests
         .flatten()
-        .any(|wanted| Fields::is_named(name, wanted))
+        .any(|rest| NOUNS.contains(&rest) || bare_words && rest.is_empty())
+}
+
+/// Takes the parity off `101-199 odd` or `100-198 (even)`.
+fn split_side(hno: &str) -> (&str, Option<&str>) {
+    let is_side = |word: &str| {
+        ["odd", "even", "both"]
+            .iter()
+            .any(|side| side.eq_ignore_ascii_case(word))
+    };
+    match hno.trim_end_matches(')').rsplit_once([' ', '(', '/']) {
+        Some((range, side)) if is_side(side) => (range.trim_end_matches([' ', ',']), Some(side)),
+        _ => (hno, None),
+    }
 }
 
 /// The number that a normalised `HNO` such as `12b` starts with.

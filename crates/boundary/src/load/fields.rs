@@ -73,9 +73,16 @@ impl Fields {
     /// `uri`, `ServiceURI` and their like, with or without a number after them.
     pub(crate) fn holds_uris(name: &str) -> bool {
         let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
-        ["uri", "uris", "ServiceURI", "SIP URI", "target URI"]
-            .iter()
-            .any(|wanted| letters(stem).eq(letters(wanted)))
+        [
+            "uri",
+            "uris",
+            "ServiceURI",
+            "SIP URI",
+            "target URI",
+            "target",
+        ]
+        .iter()
+        .any(|wanted| letters(stem).eq(letters(wanted)))
     }
 
     /// Whether the name has a meaning here other than a civic element.

@@ -9,7 +9,7 @@ use jiff::Timestamp;
 use super::Loaded;
 use super::fields::{self, Fields};
 use super::targets::{self, TargetTable, Template};
-use crate::civic::CivicBoundary;
+use crate::civic::{Carrier, CivicBoundary};
 use crate::error::Problem;
 use crate::finding::Meter;
 use crate::geometry::repair::{RawPolygon, Rings};
@@ -246,11 +246,13 @@ impl<'a> Intake<'a> {
                     .placed(area, Some(repair.at.degrees())),
             );
         }
-        let civic = if !self.is_table && source.civic == Some(false) {
-            None
-        } else {
-            CivicBoundary::read(fields, self.is_table)?
+        let carrier = match source.civic {
+            _ if self.is_table => Some(Carrier::Row),
+            Some(declared) => declared.then_some(Carrier::Row),
+            None if rings.rings.is_empty() => Some(Carrier::FeatureWithoutArea),
+            None => Some(Carrier::Polygon),
         };
+        let civic = carrier.map_or(Ok(None), |carrier| CivicBoundary::read(fields, carrier))?;
         if rings.rings.is_empty() && civic.is_none() {
             self.loaded.findings.push(finding(
                 FindingKind::Ignored,

@@ -107,8 +107,7 @@ impl TargetTable {
     ) -> Result<Self, Problem> {
         let bytes = std::fs::read(path)?;
         let text = read::decode(&bytes, source.encoding.as_deref(), path, findings)?;
-        let is_uri_column =
-            |name: &str| Fields::holds_uris(name) || Fields::is_named(name, "target");
+        let is_uri_column = Fields::holds_uris;
         let starts_with_uri = |cell: &str| has_scheme(cell.trim_start_matches('<'));
         let is_header = |row: &[&str]| row.len() > 1 && row.iter().any(|cell| is_uri_column(cell));
         let is_data =

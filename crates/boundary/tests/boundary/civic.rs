@@ -29,7 +29,7 @@ fn address(text: &str) -> CivicAddress {
     address
 }
 
-fn matched<'a>(boundaries: &'a Boundaries, text: &str) -> &'a str {
+pub(crate) fn matched<'a>(boundaries: &'a Boundaries, text: &str) -> &'a str {
     boundaries
         .locate_civic(&address(text), Some("urn:service:sos"), now())
         .map_or("", Boundary::id)

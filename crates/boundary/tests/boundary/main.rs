@@ -4,6 +4,7 @@
 
 mod audit;
 mod civic;
+mod civic_names;
 mod formats;
 mod loading;
 mod locate;

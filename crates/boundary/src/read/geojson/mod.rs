@@ -12,6 +12,7 @@ use serde::de::{self, DeserializeSeed, IgnoredAny, MapAccess, SeqAccess, Visitor
 use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 
+use crate::civic;
 use crate::error::Problem;
 use crate::load::{Feature, Fields, Intake};
 use geometry::Geometry;
@@ -303,6 +304,17 @@ impl<'de> Visitor<'de> for Properties {
                 Value::Array(values) => values
                     .iter()
                     .for_each(|value| self.0.push(&name, &scalar(value))),
+                Value::Object(members) if civic::without_mark(&format!("{name}.")).is_some() => {
+                    for (member, value) in &members {
+                        if value.is_array() || value.is_object() {
+                            return Err(de::Error::custom(format_args!(
+                                "{name}.{} is not a single value",
+                                member.escape_debug()
+                            )));
+                        }
+                        self.0.push(&format!("{name}.{member}"), &scalar(value));
+                    }
+                }
                 value => self.0.push(&name, &scalar(&value)),
             }
         }
