@@ -5,7 +5,7 @@ use geosip_sip::Scheme;
 use jiff::Timestamp;
 
 use crate::config::{Match, Rule, service_urn};
-use crate::explain::Event;
+use crate::explain::{Event, Forms};
 use crate::forward::i3::Identifiers;
 use crate::forward::{Addition, Changes, Errors, retarget};
 use crate::locate::{Context, Found, Insertion, Search, Searched, candidates};
@@ -20,6 +20,7 @@ struct Call<'a> {
     router: &'a Router,
     arrival: &'a Arrival<'a>,
     conveyance: &'a Conveyance<'a>,
+    sip_forms: Forms,
     now: Timestamp,
     seed: u128,
     answers: &'a Answers,
@@ -45,13 +46,15 @@ impl Router {
             .values
             .iter()
             .fold(conveyance.forms, |all, value| all.with(value.forms));
-        explanation.forms = forms.with(sip_forms(arrival, urn));
+        let sip_forms = sip_forms(arrival, urn);
+        explanation.forms = forms.with(sip_forms);
         explanation.dialect = (conveyance.has_header || conveyance.flag != Flag::Absent)
             .then_some(conveyance.dialect);
         let call = Call {
             router: self,
             arrival,
             conveyance,
+            sip_forms,
             now,
             seed,
             answers,
@@ -152,7 +155,14 @@ impl<'a> Call<'a> {
                 now: self.now,
                 answers: self.answers,
             };
-            let candidates = candidates(&permit, conveyance, inserted, service, &router.hostname);
+            let candidates = candidates(
+                &permit,
+                conveyance,
+                self.sip_forms,
+                inserted,
+                service,
+                &router.hostname,
+            );
             Search::new(&permit, context, &mut self.explanation).run(&candidates)
         });
         let (mapped, unmapped) = match searched {

@@ -138,12 +138,11 @@ impl Router {
         {
             return Rewrite::default();
         }
-        // Within a dialog, only To still says what was dialled.
-        let dialled = request
-            .header(Name::To)
-            .and_then(Address::parse)
-            .and_then(|to| to.parsed_uri());
-        let service = dialled.and_then(|uri| self.find(&uri));
+        // Within a dialog, only To still says what was dialled; From does on the way back.
+        let dialled = [Name::To, Name::From].into_iter().filter_map(|name| {
+            let uri = Address::parse(request.header(name)?)?.parsed_uri()?;
+            Some(self.find(&uri)?.0)
+        });
         let conveyance = Conveyance::read(request, arrival.trusted);
         let mut changes = Changes::new(
             arrival,
@@ -151,7 +150,8 @@ impl Router {
             &self.hostname,
             self.is_emergency(&arrival.uri),
         );
-        changes.drop_location = service.is_some_and(|(service, _)| drops_location(service));
+        changes.drop_location =
+            dialled.clone().any(drops_location) && !dialled.clone().any(Service::is_emergency);
         changes.rewrite()
     }
 

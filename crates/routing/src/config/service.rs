@@ -180,7 +180,11 @@ impl Service {
                     );
                 }
             }
-            None if !self.boundaries.is_empty() => {}
+            None if !self.boundaries.is_empty() => {
+                if let Some(urn) = self.urn().filter(|urn| !self.boundaries.serves(urn)) {
+                    problems.warn("boundaries", format!("each has a ServiceURN other than {urn}, so no request for it is mapped; mend that field or `urn`"));
+                }
+            }
             None if self.default_route().is_some() => {
                 problems.warn("boundaries", "there are none, so every request goes to default_route; add a boundary file or `lost`");
             }

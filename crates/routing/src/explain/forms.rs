@@ -19,9 +19,8 @@ pub struct Finding {
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Weight {
     Legal,
-    SipFault,
     /// `strict` refuses it.
-    LocationFault,
+    Fault,
 }
 
 macro_rules! forms {
@@ -41,10 +40,10 @@ macro_rules! forms {
 }
 
 forms! {
-    NoBranch, SipFault, "no-branch", "RFC 3261 §8.1.1.7", "The top Via has no branch that starts with z9hG4bK.";
-    BareLineFeed, SipFault, "header-line-feed", "RFC 3261 §7", "A header line ends in LF, not CRLF.";
-    UrnSpelling, SipFault, "urn-spelling", "RFC 5031 §3", "The service URN is misspelt.";
-    UrnParameters, SipFault, "urn-parameters", "RFC 5031 §3", "The service URN has parameters or a host.";
+    NoBranch, Fault, "no-branch", "RFC 3261 §8.1.1.7", "The top Via has no branch that starts with z9hG4bK.";
+    BareLineFeed, Fault, "header-line-feed", "RFC 3261 §7", "A header line ends in LF, not CRLF.";
+    UrnSpelling, Fault, "urn-spelling", "RFC 5031 §3", "The service URN is misspelt.";
+    UrnParameters, Fault, "urn-parameters", "RFC 5031 §3", "The service URN has parameters or a host.";
     UrnCase, Legal, "urn-case", "RFC 5031 §3", "The service URN is not in lower case.";
     BareTo, Legal, "to-without-brackets", "RFC 3261 §20.10", "The To URI has no angle brackets.";
     HeaderCase, Legal, "header-case", "RFC 3261 §7.3.1", "A header name is in an unusual letter case.";
@@ -52,15 +51,15 @@ forms! {
     FoldedHeader, Legal, "folded-header", "RFC 3261 §7.3.1", "A header is folded over several lines.";
     JoinedHeader, Legal, "joined-header", "RFC 3261 §7.3.1", "Several Via values share one line.";
     PaddedLength, Legal, "padded-length", "RFC 3261 §20.14", "Content-Length is padded with spaces or zeros.";
-    EmptyHeader, LocationFault, "empty-location-header", "RFC 6442 §4.1", "A location header has no value.";
-    ValueSyntax, LocationFault, "value-syntax", "RFC 6442 §4.1", "A location value has stray text around its URI, or an open bracket.";
-    BareUri, LocationFault, "uri-without-brackets", "RFC 6442 §4.1", "A location URI has no angle brackets, in a dialect that needs them.";
-    StrayParameter, LocationFault, "stray-parameter", "RFC 6442 §4.1", "A parameter follows a comma, not a semicolon.";
-    TooManyValues, LocationFault, "too-many-values", "RFC 6442 §4.1", "There are more location values than are read.";
-    LocSrcNotHostName, LocationFault, "loc-src-not-host-name", "RFC 8787 §4", "A loc-src is not a fully qualified host name, and is removed.";
-    NoInserter, LocationFault, "no-inserted-by", "sipcore-location-conveyance-02 §4.1", "A location value has no inserted-by.";
-    FlagPlacement, LocationFault, "flag-placement", "sipcore-location-conveyance-02 §4.1", "routing-allowed is not the last value of the header.";
-    SeveralFlags, LocationFault, "several-flags", "RFC 6442 §4.2.1", "There is more than one permission flag; any no wins.";
+    EmptyHeader, Fault, "empty-location-header", "RFC 6442 §4.1", "A location header has no value.";
+    ValueSyntax, Fault, "value-syntax", "RFC 6442 §4.1", "A location value has stray text around its URI, or an open bracket.";
+    BareUri, Fault, "uri-without-brackets", "RFC 6442 §4.1", "A location URI has no angle brackets, in a dialect that needs them.";
+    StrayParameter, Fault, "stray-parameter", "RFC 6442 §4.1", "A parameter follows a comma, not a semicolon.";
+    TooManyValues, Fault, "too-many-values", "RFC 6442 §4.1", "There are more location values than are read.";
+    LocSrcNotHostName, Fault, "loc-src-not-host-name", "RFC 8787 §4", "A loc-src is not a fully qualified host name, and is removed.";
+    NoInserter, Fault, "no-inserted-by", "sipcore-location-conveyance-02 §4.1", "A location value has no inserted-by.";
+    FlagPlacement, Fault, "flag-placement", "sipcore-location-conveyance-02 §4.1", "routing-allowed is not the last value of the header.";
+    SeveralFlags, Fault, "several-flags", "RFC 6442 §4.2.1", "There is more than one permission flag; any no wins.";
     UnknownFlag, Legal, "unknown-flag", "RFC 6442 §4.2", "A permission flag is neither yes nor no, and counts as no.";
     FlagCase, Legal, "flag-case", "RFC 6442 §4.2", "Geolocation-Routing is not in lower case.";
     NoFlag, Legal, "no-flag", "RFC 6442 §4.2", "There is no permission flag, which means no.";
@@ -93,9 +92,9 @@ impl Forms {
         self.rows().map(|(_, finding)| *finding)
     }
 
-    pub(crate) fn first_location_fault(self) -> Option<&'static Finding> {
+    pub(crate) fn first_fault(self) -> Option<&'static Finding> {
         self.rows()
-            .find(|(weight, _)| *weight == Weight::LocationFault)
+            .find(|(weight, _)| *weight == Weight::Fault)
             .map(|(_, finding)| finding)
     }
 

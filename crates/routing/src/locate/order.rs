@@ -5,8 +5,8 @@ use geosip_location::pidf::Document;
 use geosip_sip::{Host, Uri};
 use smallvec::SmallVec;
 
-use crate::explain::Form;
-use crate::request::{Conveyance, MessageBody, Permit, Value};
+use crate::explain::{Form, Forms};
+use crate::request::{Conveyance, MessageBody, Permit};
 use crate::{Cause, Protocol, Service, Source, strip_prefix_ignore_case};
 
 /// The most location URIs of a caller that are fetched for one request.
@@ -51,6 +51,7 @@ enum Rank {
 pub(crate) fn candidates<'a>(
     permit: &Permit,
     conveyance: &Conveyance<'a>,
+    sip_forms: Forms,
     inserted: Option<Content<'a>>,
     service: &Service,
     hostname: &str,
@@ -74,7 +75,8 @@ pub(crate) fn candidates<'a>(
     let mut ranked = SmallVec::<[_; 2]>::new();
     for (index, value) in conveyance.values.iter().enumerate() {
         let (rank, content) = resolve(value.uri.open(permit), &body);
-        let content = refusal(conveyance, value, service).map_or(content, Content::Failed);
+        let content = refusal(conveyance.forms.with(sip_forms).with(value.forms), service)
+            .map_or(content, Content::Failed);
         ranked.push((
             (preference(value.loc_src), rank),
             Candidate {
@@ -139,14 +141,11 @@ fn resolve<'a>(uri: &'a str, body: &Result<Body<'a>, mime::Error>) -> (Rank, Con
     }
 }
 
-/// What rules a value out by its header alone.
-fn refusal(conveyance: &Conveyance<'_>, value: &Value<'_>, service: &Service) -> Option<Cause> {
-    if conveyance.forms.contains(Form::TooManyValues) && !service.is_emergency() {
+/// What rules a value out by the forms of the headers alone.
+fn refusal(forms: Forms, service: &Service) -> Option<Cause> {
+    if forms.contains(Form::TooManyValues) && !service.is_emergency() {
         return Some(Cause::TooManyValues);
     }
-    let forms = service
-        .settings
-        .strict
-        .then(|| conveyance.forms.with(value.forms))?;
-    Some(Cause::Strict(forms.first_location_fault()?.code))
+    let forms = service.settings.strict.then_some(forms)?;
+    Some(Cause::Strict(forms.first_fault()?.code))
 }

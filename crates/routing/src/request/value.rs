@@ -52,7 +52,12 @@ impl<'a> Item<'a> {
         else {
             return Self::without_brackets(text, head, params);
         };
-        let Some((uri, after)) = inner.split_once('>') else {
+        // Some devices put the Content-ID in whole: `<cid:<id>>`.
+        let split = match inner.contains('<') && inner.ends_with(">>") {
+            true => inner.rsplit_once('>'),
+            false => inner.split_once('>'),
+        };
+        let Some((uri, after)) = split else {
             let rest = &text[before.len() + 1..];
             let (uri, params) = split_bare(rest);
             return Self {

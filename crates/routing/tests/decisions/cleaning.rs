@@ -190,3 +190,14 @@ fn a_location_update_within_the_call_is_dropped_too() {
             && outside.contains("v=0")
     );
 }
+
+#[test]
+fn a_location_is_dropped_in_both_directions_but_never_from_an_emergency_call() {
+    let keeps = |from: &str, to| {
+        let update = located(to, WEST)
+            .replacing(&format!("INVITE {to}"), "UPDATE sip:phone@192.0.2.80")
+            .replacing("From: <sip:ann@ua.example.org>", &format!("From: <{from}>"));
+        cleaned(&update, &dropping())[1].contains(WEST)
+    };
+    assert!(!keeps(TAXI, BOB) && keeps(BOB, BOB) && keeps(TAXI, SOS) && keeps(SOS, TAXI));
+}

@@ -219,3 +219,14 @@ fn services_show_their_settings_and_defaults() {
         ]
     );
 }
+
+#[test]
+fn boundaries_that_are_all_for_another_service_are_a_warning() {
+    let table = "A1,ServiceURN,uri\nTN,urn:service:sos.fire,sip:a@b";
+    let mut setup = setup(&tables("default_location = 'd.xml'", ""));
+    setup.services[0].boundaries = geosip_boundary::Boundaries::from_csv(table).unwrap().into();
+    assert_eq!(
+        keys(Router::new(setup).unwrap().warnings()),
+        ["service[sos].boundaries"]
+    );
+}

@@ -18,7 +18,7 @@ fn a_clean_request_has_no_findings_and_passes_strict() {
 }
 
 #[test]
-fn sip_forms_are_named_and_strict_lets_them_pass() {
+fn sip_forms_are_named_and_strict_refuses_the_faulty_ones() {
     for (old, new, code) in [
         (";branch=z9hG4bKa", "", "no-branch"),
         (
@@ -47,10 +47,20 @@ fn sip_forms_are_named_and_strict_lets_them_pass() {
         ),
         ("Routing: yes", "Routing: Yes", "flag-case"),
     ] {
-        let routed = located("urn:service:taxi", EAST)
-            .replacing(old, new)
-            .to(&strict());
-        assert_eq!((routed.target(), routed.tolerated()), ("east", vec![code]));
+        let request = located("urn:service:taxi", EAST).replacing(old, new);
+        if [
+            "no-branch",
+            "header-line-feed",
+            "urn-spelling",
+            "urn-parameters",
+        ]
+        .contains(&code)
+        {
+            assert_fault(request, code);
+        } else {
+            let routed = request.to(&strict());
+            assert_eq!((routed.target(), routed.tolerated()), ("east", vec![code]));
+        }
     }
 }
 
@@ -115,6 +125,7 @@ fn body_faults_are_named_and_strict_refuses_them() {
     let (request, pidf) = (|| invite(TAXI, &[CID, YES]), Pidf::at(EAST).text());
     let named = |uri: &str| invite(TAXI, &[&format!("Geolocation: <{uri}>"), YES]);
     let unclosed = format!("--cut\r\n{}", part("here@ua.example.org", &pidf));
+    assert_fault(named("cid:<here@ua.example.org>").at(EAST), "cid-mismatch");
     assert_fault(
         named("cid:sip:here@ua.example.org").at(EAST),
         "cid-mismatch",
