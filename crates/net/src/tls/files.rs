@@ -52,8 +52,6 @@ pub enum FileFault {
     UnsupportedKey,
     #[error("the key does not match the certificate in {}", .0.display())]
     KeyMismatch(PathBuf),
-    #[error("the certificate expired at {0}")]
-    Expired(Timestamp),
     #[error("the certificate is not valid until {0}; check the clock")]
     NotYetValid(Timestamp),
     #[error("a certificate needs its key: set tls.key")]
@@ -93,11 +91,8 @@ pub(super) fn own(path: &Path, key_path: &Path, crypto: &CryptoProvider) -> Resu
     chain[..=index].rotate_right(1);
 
     let (starts, expires) = validity(&leaf);
-    let now = Timestamp::now();
-    if now > expires {
-        return Err(FileFault::Expired(expires).in_file(path));
-    }
-    if now < starts {
+    // An expired certificate loads: a restart must not also lose the calls over UDP and TCP.
+    if Timestamp::now() < starts {
         return Err(FileFault::NotYetValid(starts).in_file(path));
     }
     Ok(Own {

@@ -116,7 +116,7 @@ impl Tls {
         self.own.as_ref().map(|own| &own.identities)
     }
 
-    /// When our own certificate expires.
+    /// When our own certificate expires, which may be in the past.
     pub fn expires(&self) -> Option<Timestamp> {
         self.own.as_ref().map(|own| own.expires)
     }

@@ -59,10 +59,6 @@ fn a_bad_file_is_named_with_its_cause() {
         "absent.pem: cannot be read",
     );
     check(
-        dated((2001, 2002)),
-        ".pem: the certificate expired at 2002-12-31",
-    );
-    check(
         dated((2900, 2901)),
         ".pem: the certificate is not valid until 2900-01-01",
     );
@@ -99,4 +95,15 @@ async fn one_bundle_in_any_order_saved_on_windows_serves() {
         };
         assert_eq!(fault(&trusting(ca.path()), &server, "a.test").await, None);
     }
+}
+
+#[test]
+fn an_expired_certificate_loads_and_shows_its_date() {
+    let (_folder, ca) = authority();
+    let files = ca.issue_with(&Profile {
+        years: Some((2001, 2002)),
+        ..Profile::default()
+    });
+    let expires = Tls::load(&files).unwrap().expires().unwrap();
+    assert!(expires.to_string().starts_with("2002-12-31"), "{expires}");
 }
