@@ -1,0 +1,1 @@
+<locationRequest xmlns="urn:ietf:params:xml:ns:geopriv:held" responseTime="emergencyRouting"><locationType exact="true">geodetic civic</locationType><device xmlns="urn:ietf:params:xml:ns:geopriv:held:id"><ip v="4">192.0.2.10</ip><uri>sip:ann@ua.example.org</uri></device></locationRequest>

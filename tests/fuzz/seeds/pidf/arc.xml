@@ -1,0 +1,4 @@
+<presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:gp="urn:ietf:params:xml:ns:pidf:geopriv10"
+ xmlns:gml="http://www.opengis.net/gml" xmlns:gs="http://www.opengis.net/pidflo/1.0" entity="pres:ann@ua.example.org">
+<device xmlns="urn:ietf:params:xml:ns:pidf:data-model" id="d"><gp:geopriv><gp:location-info><gs:ArcBand srsName="urn:ogc:def:crs:EPSG::4326"><gml:pos>-17.5 179.99</gml:pos><gs:innerRadius uom="urn:ogc:def:uom:EPSG::9001">900</gs:innerRadius><gs:outerRadius uom="urn:ogc:def:uom:EPSG::9001">40000</gs:outerRadius><gs:startAngle uom="urn:ogc:def:uom:EPSG::9102">20</gs:startAngle><gs:openingAngle uom="urn:ogc:def:uom:EPSG::9102">120</gs:openingAngle></gs:ArcBand></gp:location-info>
+<gp:usage-rules><gp:retransmission-allowed>yes</gp:retransmission-allowed><gp:retention-expiry>2040-01-01T00:00:00+02:00</gp:retention-expiry></gp:usage-rules></gp:geopriv><timestamp>2031-05-06T07:00:00</timestamp></device></presence>

@@ -1,0 +1,4 @@
+<presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:gp="urn:ietf:params:xml:ns:pidf:geopriv10"
+ xmlns:gml="http://www.opengis.net/gml" xmlns:gs="http://www.opengis.net/pidflo/1.0" entity="pres:ann@ua.example.org">
+<tuple id="t"><status><gp:geopriv><gp:location-info><civicAddress xmlns="urn:ietf:params:xml:ns:pidf:geopriv10:civicAddr"><country>US</country><A1>Tennessee</A1><A3>Elmford</A3><RD>Mill</RD><STS>St</STS><HNO>14</HNO></civicAddress><gs:Ellipsoid srsName="urn:ogc:def:crs:EPSG::4979"><gml:pos>48.25 10.99 12</gml:pos><gs:semiMajorAxis uom="urn:ogc:def:uom:EPSG::9001">900</gs:semiMajorAxis><gs:semiMinorAxis uom="urn:ogc:def:uom:EPSG::9001">400</gs:semiMinorAxis><gs:verticalAxis uom="urn:ogc:def:uom:EPSG::9001">9</gs:verticalAxis><gs:orientation uom="urn:ogc:def:uom:EPSG::9101">1.2</gs:orientation></gs:Ellipsoid></gp:location-info>
+<gp:usage-rules></gp:usage-rules></gp:geopriv></status></tuple></presence>
