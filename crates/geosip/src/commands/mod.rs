@@ -1,14 +1,21 @@
 //! One module for each command.
 
+mod agent;
+pub(crate) mod answer;
+pub(crate) mod call;
 pub(crate) mod check;
+pub(crate) mod demo;
+pub(crate) mod manual;
 pub(crate) mod route;
 pub(crate) mod run;
+pub(crate) mod test;
 
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use geosip_boundary::Progress;
+use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use crate::site::{Purpose, Site};
 
@@ -30,6 +37,28 @@ impl ConfigArg {
     /// Loads it as `run` would, but writes nothing.
     pub(crate) fn inspect(&self) -> anyhow::Result<Site> {
         Site::load(&self.path, Purpose::Inspect, &mut progress_display())
+    }
+}
+
+/// SIGTERM or SIGINT. Once this exists, neither ends the process by itself.
+struct Stop {
+    terminate: Signal,
+    interrupt: Signal,
+}
+
+impl Stop {
+    fn new() -> io::Result<Self> {
+        Ok(Self {
+            terminate: signal(SignalKind::terminate())?,
+            interrupt: signal(SignalKind::interrupt())?,
+        })
+    }
+
+    async fn requested(&mut self) {
+        tokio::select! {
+            _ = self.terminate.recv() => {}
+            _ = self.interrupt.recv() => {}
+        }
     }
 }
 
