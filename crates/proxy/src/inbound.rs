@@ -83,6 +83,7 @@ impl Inbound {
             may_relay: self.may_relay,
             routed_onward: self.routed_onward,
             addressed_to_us: self.addressed_to_us,
+            in_emergency_call: self.token.is_some_and(|token| token.emergency),
         }
     }
 

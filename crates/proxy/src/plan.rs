@@ -39,6 +39,8 @@ pub struct Arrival<'a> {
     pub routed_onward: bool,
     /// The Request-URI's host is one of our names or addresses.
     pub addressed_to_us: bool,
+    /// It came by our signed Record-Route of an emergency call.
+    pub in_emergency_call: bool,
 }
 
 /// How to forward a request.

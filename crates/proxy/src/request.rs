@@ -48,6 +48,12 @@ impl Fresh<'_> {
         })
     }
 
+    /// Its next Route is no SIP URI, and no token gives another way.
+    fn has_unusable_route(&self) -> bool {
+        let next_hop = || self.inbound.next_hop(self.request)?.sip();
+        self.inbound.routed_onward && self.inbound.token.is_none() && next_hop().is_none()
+    }
+
     fn is_options_for_us(&self) -> bool {
         self.request.method() == Some(Method::Options)
             && self.inbound.addressed_to_us
@@ -184,7 +190,11 @@ impl Proxy {
             .update(invite, |c| c.handle_cancel(&mut self.core, &reason));
     }
 
-    fn handle_new(&mut self, fresh: Fresh<'_>, policy: &mut dyn Policy) {
+    fn handle_new(&mut self, mut fresh: Fresh<'_>, policy: &mut dyn Policy) {
+        // An emergency request is mapped instead of being lost to its Route.
+        if fresh.has_unusable_route() && policy.is_urgent(&fresh.arrival()) {
+            fresh.inbound.routed_onward = false;
+        }
         let (flow, request) = (fresh.inbound.flow, fresh.request);
         let busy = Response {
             headers: RETRY_AFTER,
@@ -276,11 +286,7 @@ impl Proxy {
         if !unknown.is_empty() && !exempt {
             return refuse(420, &format!("Unsupported: {}\r\n", unknown.join(", ")));
         }
-        if fresh.inbound.routed_onward
-            && fresh.inbound.may_relay
-            && fresh.inbound.next_hop(request).is_none()
-            && fresh.parts.to_tag.is_some()
-        {
+        if fresh.has_unusable_route() {
             return refuse(400, "");
         }
         Ok(())

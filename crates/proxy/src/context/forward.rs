@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use geosip_sip::{Address, Edits, Method, Name, Scheme, Transport, Uri};
+use geosip_sip::{Address, Edits, Message, Method, Name, Scheme, Transport, Uri};
 
 use super::branch::{Branch, BranchId};
 use super::{Job, history};
@@ -140,7 +140,7 @@ impl Job<'_> {
                     edits.replace(request.span(self.parts.via.text), &[stamped]);
                 }
                 recorded = self.record_route(inbound, flow, &mut edits);
-                self.count_hop(flow, &mut edits);
+                self.count_hop(&mut edits);
                 self.direct(inbound, flow, &mut edits)?;
                 let rewrite = &self.open.search.plan.rewrite;
                 let guarded = rewrite.untrusted_edits.as_ref().filter(|_| !trusted);
@@ -154,7 +154,10 @@ impl Job<'_> {
             }
         }
         self.add_history(trusted, &mut edits);
-        let bytes = edits.apply(request);
+        let mut bytes = edits.apply(request);
+        if flow.transport.is_stream() && !request.has(Name::ContentLength) {
+            bytes = with_content_length(&bytes).unwrap_or(bytes);
+        }
         self.core.edits = edits;
         Some(Copy {
             bytes,
@@ -205,7 +208,7 @@ impl Job<'_> {
         Some(recorded)
     }
 
-    fn count_hop(&self, flow: Flow, edits: &mut Edits) {
+    fn count_hop(&self, edits: &mut Edits) {
         let request = self.request;
         let mut digits = itoa::Buffer::new();
         let hops = self.parts.max_forwards.map_or(70, |n| n.saturating_sub(1));
@@ -215,16 +218,6 @@ impl Job<'_> {
         }
         if !request.has(Name::MaxForwards) {
             edits.append_header(request, "Max-Forwards", &[hops]);
-        }
-        // If the policy replaced the body, it has added a Content-Length itself.
-        let rewrite = &self.open.search.plan.rewrite;
-        if flow.transport.is_stream()
-            && !request.has(Name::ContentLength)
-            && !geosip_sip::Message::parse(&rewrite.edits.apply(request))
-                .is_ok_and(|rewritten| rewritten.has(Name::ContentLength))
-        {
-            let length = request.body().len().to_string();
-            edits.append_header(request, "Content-Length", &[&length]);
         }
     }
 
@@ -282,6 +275,15 @@ impl Job<'_> {
             self.open.search.history_for_responses = self.history_for_responses();
         }
     }
+}
+
+/// A stream needs one (RFC 3261 §16.6 step 9). `None` if the policy's edits have brought it.
+fn with_content_length(bytes: &[u8]) -> Option<Vec<u8>> {
+    let copy = Message::parse(bytes).ok();
+    let copy = copy.filter(|copy| !copy.has(Name::ContentLength))?;
+    let mut edits = Edits::new();
+    edits.replace_body(&copy, copy.body());
+    Some(edits.apply(&copy))
 }
 
 fn transport_param(listener: &Listener, sips: bool) -> &'static str {

@@ -1,6 +1,7 @@
 //! The response context of RFC 3261 §16: one request, its server transaction and its branches.
 
 mod branch;
+mod failover;
 mod forward;
 mod history;
 mod relay;

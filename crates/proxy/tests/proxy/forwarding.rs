@@ -347,3 +347,19 @@ fn location_errors_are_added_to_final_responses_but_not_to_a_424() {
         );
     }
 }
+
+#[test]
+fn an_unusable_route_is_refused_but_costs_no_emergency_call() {
+    let mut rig = Rig::new();
+    for uri in [TAXI, SOS] {
+        rig.udp(
+            CALLER,
+            &Sip::request("INVITE", uri, CALLER).with("Route: <tel:1>"),
+        );
+    }
+    assert_eq!(rig.kinds(CALLER), ["400", "100"]);
+    assert_eq!(
+        rig.take(PSAP, "INVITE").get("Route"),
+        format!("<sip:psap@{PSAP};lr>")
+    );
+}

@@ -223,3 +223,15 @@ fn nothing_is_sent_to_a_broadcast_or_multicast_address() {
     }
     assert!(rig.sent.is_empty());
 }
+
+#[test]
+fn a_stream_gets_one_content_length_whichever_edits_apply() {
+    let mut rig = Rig::with_targets(&[&format!("sip:cab@{VICTIM};transport=tcp")]);
+    rig.policy.adjust = Some(|plan, arrival| {
+        let outside = plan.rewrite.untrusted_edits.insert(Default::default());
+        outside.replace_body(arrival.request, b"hi");
+    });
+    let request = Sip::request("MESSAGE", TAXI, CALLER).with_body("help");
+    rig.udp(CALLER, &request.swap("Content-Length: 4\r\n", ""));
+    assert_eq!(rig.take(VICTIM, "MESSAGE").get("Content-Length"), "2");
+}
