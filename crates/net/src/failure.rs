@@ -13,7 +13,7 @@ pub enum Failure {
     Unusable(String),
     #[error("the server did not answer in time")]
     TimedOut,
-    /// With the status, 401 or 403.
+    /// With the status, 401, 403 or 603.
     #[error("the server denied the request with status {0}")]
     Denied(u16),
     /// With the first address that the host led to.

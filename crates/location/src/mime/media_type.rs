@@ -24,15 +24,13 @@ impl<'a> MediaType<'a> {
 
     pub(super) fn is(self, essence: &str) -> bool {
         // RFC 3261 §25.1 allows white space around the slash.
-        let written = self
-            .essence
-            .bytes()
-            .filter(|byte| !byte.is_ascii_whitespace());
+        let same = |written: &str, wanted| written.trim_ascii().eq_ignore_ascii_case(wanted);
+        let halves = || self.essence.split_once('/').zip(essence.split_once('/'));
         self.essence.eq_ignore_ascii_case(essence)
             || (self.essence.len() > essence.len()
-                && written
-                    .map(|byte| byte.to_ascii_lowercase())
-                    .eq(essence.bytes()))
+                && halves().is_some_and(|(written, wanted)| {
+                    same(written.0, wanted.0) && same(written.1, wanted.1)
+                }))
     }
 
     pub(super) fn is_multipart(self) -> bool {

@@ -432,3 +432,16 @@ fn any_other_body_is_wrapped() {
         [Some("new@example.net")]
     );
 }
+
+#[test]
+fn a_part_added_under_a_type_with_spaces_is_found() {
+    for (content_type, wrapped) in [
+        ("multipart / mixed;boundary=b", false),
+        ("multi part/mixed;boundary=b", true),
+    ] {
+        let extended = add_part(Some(content_type), &[], clean().as_bytes(), ADDED);
+        let body = Body::parse(Some(&extended.content_type), None, &extended.body).unwrap();
+        assert!(body.resolve("cid:new@example.net").is_ok());
+        assert_eq!(extended.headers_moved, wrapped);
+    }
+}

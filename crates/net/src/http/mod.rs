@@ -170,7 +170,7 @@ impl Response {
     pub(crate) fn into_body(self) -> Result<Vec<u8>, Failure> {
         match self.status.as_u16() {
             200..=299 => Ok(self.body),
-            status @ (401 | 403) => Err(Failure::Denied(status)),
+            status @ (401 | 403 | 603) => Err(Failure::Denied(status)),
             _ => Err(Failure::unusable(format!("HTTP status {}", self.status))),
         }
     }

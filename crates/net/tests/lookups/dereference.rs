@@ -68,6 +68,7 @@ async fn each_failure_has_its_kind_and_a_cause_without_the_uri() {
     let cases = [
         (Reply::status(401), "denied", "401"),
         (Reply::status(403), "denied", "403"),
+        (Reply::status(603), "denied", "603"),
         (Reply::status(404), "unusable", "404"),
         (Reply::status(503), "unusable", "503"),
         (

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use geosip_location::mime::{self, Body, NewPart, Part};
 use geosip_location::pidf;
-use geosip_sip::{Edits, Header, Message, Name};
+use geosip_sip::{Address, Edits, Header, Message, Name, syntax};
 
 use crate::strip_prefix_ignore_case;
 
@@ -19,6 +19,8 @@ pub(super) fn add_parts<'a>(
     let mut others: Vec<_> = describing()
         .map(|header| (full_name(&header), header.value))
         .collect();
+    let missing_id = missing_content_id(request);
+    others.extend(missing_id.as_deref().map(|id| ("Content-ID", id)));
     let mut extended = None::<mime::Extended>;
     let mut headers_moved = false;
     for (content_id, text) in parts {
@@ -44,6 +46,18 @@ pub(super) fn add_parts<'a>(
         edits.append_header(request, "Content-Type", &[&extended.content_type]);
     }
     edits.replace_body(request, &extended.body);
+}
+
+/// A cid finds a whole body without a Content-ID, but needs one once that body is a part.
+fn missing_content_id(request: &Message<'_>) -> Option<String> {
+    let body = Body::parse(request.header(Name::ContentType), None, request.body()).ok()?;
+    let is_whole = body.pidf_parts().any(|part| part.index() == 0);
+    let mut values = request
+        .values(Name::Geolocation)
+        .chain(request.values(Name::Location));
+    let id =
+        values.find_map(|value| strip_prefix_ignore_case(Address::parse(value)?.uri, "cid:"))?;
+    (is_whole && !request.has(Name::ContentId)).then(|| format!("<{}>", syntax::unescape(id)))
 }
 
 /// Removes every PIDF-LO, and keeps the other parts byte for byte. No location is parsed.

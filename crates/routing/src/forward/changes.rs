@@ -8,7 +8,7 @@ use super::body;
 use super::i3::Identifiers;
 use crate::config::Stored;
 use crate::explain::{Carriage, Event};
-use crate::request::{Conveyance, Flag, is_fully_qualified};
+use crate::request::{Conveyance, Flag, TrailingFlag, is_fully_qualified};
 use crate::{Dialect, Explanation, Source};
 
 /// A way to add a location to a request.
@@ -185,7 +185,8 @@ impl<'a> Changes<'a> {
         for added in self.added.iter().filter(|added| !leads(added)) {
             let value = self.value(added, hop);
             match self.conveyance.trailing_flag {
-                Some(at) => edits.insert(at, &[&value, ", "]),
+                Some(TrailingFlag::Item(at)) => edits.insert(at, &[&value, ", "]),
+                Some(TrailingFlag::Parameter(at)) => edits.insert(at, &[", ", &value]),
                 None => edits.insert_header(after_last, "Geolocation", &[&value]),
             }
         }

@@ -41,10 +41,18 @@ pub(crate) struct Conveyance<'a> {
     pub(crate) bad_loc_src: Vec<Range<usize>>,
     /// Those that stay within the trust domain.
     pub(crate) good_loc_src: Vec<Range<usize>>,
-    /// Where a `routing-allowed` item starts that no location value follows.
-    pub(crate) trailing_flag: Option<usize>,
+    /// A `routing-allowed` that no location value follows.
+    pub(crate) trailing_flag: Option<TrailingFlag>,
     /// What concerns the headers as a whole.
     pub(crate) forms: Forms,
+}
+
+/// Where the 2010 draft's closing flag starts.
+#[derive(Clone, Copy)]
+pub(crate) enum TrailingFlag {
+    Item(usize),
+    /// The last parameter of the last value.
+    Parameter(usize),
 }
 
 pub(crate) struct MessageBody<'a> {
@@ -102,6 +110,7 @@ impl<'a> Conveyance<'a> {
         let Item { head, params } = Item::parse(text);
         let span = request.span(text.trim_end_matches([';', ' ', '\t']));
         let (mut inserter, mut loc_src, mut mark_at) = (None, None, Some(span.end));
+        let mut closing_flag = None;
         for param in params {
             let value = param.value.unwrap_or_default();
             if is_named(&param, "loc-src") {
@@ -115,7 +124,10 @@ impl<'a> Conveyance<'a> {
             } else if is_named(&param, "routing-allowed") {
                 self.forms.note(Form::FlagPlacement, true);
                 self.add_draft_flag(value);
-                mark_at = mark_at.map(|at| at.min(request.span(param.text).start));
+                let flag = request.span(param.text);
+                mark_at = mark_at.map(|at| at.min(flag.start));
+                closing_flag =
+                    (flag.end == span.end).then_some(TrailingFlag::Parameter(flag.start));
             }
         }
         let (uri, forms) = match head {
@@ -127,13 +139,16 @@ impl<'a> Conveyance<'a> {
                 (uri, Form::BareUri.into())
             }
             Head::Flag(value) => {
-                self.trailing_flag.get_or_insert(span.start);
+                self.trailing_flag
+                    .get_or_insert(TrailingFlag::Item(span.start));
                 return self.add_draft_flag(value);
             }
             Head::Stray => return self.read_stray(request, text, trusted),
         };
         self.forms
-            .note(Form::FlagPlacement, self.trailing_flag.take().is_some());
+            .note(Form::FlagPlacement, self.trailing_flag.is_some());
+        self.trailing_flag =
+            closing_flag.filter(|_| matches!(head, Head::Bracketed(..)) && text.contains('>'));
         if self.values.len() == MAX_VALUES {
             return self.forms.note(Form::TooManyValues, true);
         }

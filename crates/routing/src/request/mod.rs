@@ -6,7 +6,7 @@ mod lint;
 mod permission;
 mod value;
 
-pub(crate) use conveyance::{Conveyance, MessageBody};
+pub(crate) use conveyance::{Conveyance, MessageBody, TrailingFlag};
 pub use conveyance::{Dialect, MAX_VALUES};
 pub(crate) use identity::{Identities, believed_identity};
 pub(crate) use lint::sip_forms;

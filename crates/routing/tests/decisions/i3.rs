@@ -165,3 +165,17 @@ fn urgency_is_an_emergency_service_or_a_trusted_priority_under_i3() {
         !urgent(invite(TAXI, &[]), I3) && !urgent(invite(TAXI, &["Resource-Priority: x.1"]), I3)
     );
 }
+
+#[test]
+fn the_callers_cid_still_finds_an_unnamed_body_that_was_wrapped() {
+    let router = router("profile = 'i3'\ndefault_location = 'd.xml'", "");
+    let theirs = Pidf::at(NOWHERE).text();
+    let sent = invite(SOS, &[CID])
+        .body("application/pidf+xml", &theirs)
+        .to(&router)
+        .sent();
+    assert!(
+        body(&sent).contains(&part("here@ua.example.org", &theirs)),
+        "{sent}"
+    );
+}

@@ -123,6 +123,15 @@ fn in_the_2010_dialect_ours_has_inserted_by_and_goes_ahead_of_the_flag() {
     let ours = "<https://lis.example.net/ours>;inserted-by=\"proxy.example.net\";loc-src=proxy.example.net";
     assert_eq!(routed.locations()[1..], [ours, "routing-allowed=yes"]);
     assert!(!routed.sent().contains("Geolocation-Routing"));
+
+    let routed = invite(SOS, &[&line.replace(",routing", ";routing")])
+        .at(WEST)
+        .to(&inserting(&[URI, "when = 'always'"]));
+    let theirs = "<cid:here@ua.example.org>;inserted-by=ua.example.org;used-for-routing";
+    assert_eq!(
+        routed.locations(),
+        [theirs, &format!("{ours};routing-allowed=yes")]
+    );
 }
 
 #[test]
