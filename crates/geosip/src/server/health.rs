@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use geosip_proxy::{Forward, Plan};
-use geosip_sip::Uri;
+use geosip_sip::{Transport, Uri};
 use tokio::task::spawn_local;
 use tokio::time::{sleep, timeout};
 
@@ -54,30 +54,51 @@ fn element_of(target: &str) -> Option<String> {
     Some(format!("{scheme}:{}{port}{transport}", uri.target_host()).to_ascii_lowercase())
 }
 
+/// Where an emergency call goes if TLS to this element fails.
+fn without_tls(element: &str) -> Option<String> {
+    let uri = Uri::parse(element).ok()?.sip()?;
+    let port = uri.port.map(|port| if port == 5061 { 5060 } else { port });
+    let port = port.map(|port| format!(":{port}")).unwrap_or_default();
+    (uri.transport().ok()? == Some(Transport::Tls)).then(|| format!("sip:{}{port}", uri.host))
+}
+
 #[derive(Clone, Copy)]
 struct Probe {
     interval: Duration,
+    /// Its calls would go without TLS sooner than go elsewhere.
+    emergency: bool,
     /// `None` while one is under way.
     due: Option<Instant>,
     misses: u8,
+    /// `None` until it is known.
+    up: Option<bool>,
 }
 
-type Probes = Rc<RefCell<BTreeMap<String, Probe>>>;
+#[derive(Default)]
+struct Probes {
+    by_element: BTreeMap<String, Probe>,
+    /// The workers have not been told the latest.
+    changed: bool,
+}
 
 pub(super) async fn probe_targets(worker: Rc<Worker>) {
-    let (probes, mut sites) = (Probes::default(), worker.node.site.subscribe());
+    let probes = Rc::new(RefCell::new(Probes::default()));
+    let mut sites = worker.node.site.subscribe();
     loop {
-        probes.replace_with(|old| schedule(&worker.node.site(), old));
-        worker.node.health.send_modify(|health| {
-            let known = &mut Arc::make_mut(health).0;
-            known.retain(|element, _| probes.borrow().contains_key(element));
-        });
+        probes.borrow_mut().follow(&worker.node.site());
         let ticking = async {
-            while !probes.borrow().is_empty() {
-                start_due(&worker, &probes);
+            loop {
+                if let Some(health) = probes.borrow_mut().news() {
+                    worker.node.health.send_replace(Arc::new(health));
+                }
+                if probes.borrow().by_element.is_empty() {
+                    std::future::pending::<()>().await;
+                }
+                for (element, emergency) in probes.borrow_mut().take_due(Instant::now()) {
+                    spawn_local(probe(worker.clone(), probes.clone(), element, emergency));
+                }
                 sleep(TICK).await;
             }
-            std::future::pending::<()>().await;
         };
         tokio::select! {
             () = ticking => {}
@@ -86,69 +107,132 @@ pub(super) async fn probe_targets(worker: Rc<Worker>) {
     }
 }
 
-/// The elements that a site wants probed, with what is known of them already.
-fn schedule(site: &Site, old: &BTreeMap<String, Probe>) -> BTreeMap<String, Probe> {
-    let mut probes = BTreeMap::<String, Probe>::new();
-    for service in site.router.services() {
-        let Some(interval) = service.probe_interval() else {
-            continue;
-        };
-        let targets = service
-            .boundaries()
-            .iter()
-            .flat_map(|boundary| boundary.uris());
-        let targets = targets.map(String::as_str).chain(service.default_route());
-        for element in targets.filter_map(element_of) {
-            let (due, misses) = old
-                .get(&element)
-                .map_or((Some(Instant::now()), 0), |p| (p.due, p.misses));
-            let probe = probes.entry(element).or_insert(Probe {
-                interval,
-                due,
-                misses,
-            });
-            probe.interval = probe.interval.min(interval);
+async fn probe(worker: Rc<Worker>, probes: Rc<RefCell<Probes>>, element: String, emergency: bool) {
+    let started = Instant::now();
+    let mut alive = answers(&worker, &element).await;
+    if let Some(plain) = without_tls(&element).filter(|_| emergency && !alive) {
+        alive = answers(&worker, &plain).await;
+    }
+    probes.borrow_mut().record(&element, started, alive);
+}
+
+async fn answers(worker: &Rc<Worker>, uri: &str) -> bool {
+    let (ticket, answer) = worker.state.borrow_mut().tickets.for_probe();
+    worker.drive(|proxy, now| proxy.probe(now, ticket, uri));
+    matches!(timeout(PATIENCE, answer).await, Ok(Ok(true)))
+}
+
+impl Probe {
+    fn new(interval: Duration, now: Instant) -> Self {
+        Self {
+            interval,
+            emergency: false,
+            due: Some(now),
+            misses: 0,
+            up: None,
         }
     }
-    probes
 }
 
-fn start_due(worker: &Rc<Worker>, probes: &Probes) {
-    let (now, mut all) = (Instant::now(), probes.borrow_mut());
-    let due = all
-        .iter_mut()
-        .filter(|(_, probe)| probe.due.is_some_and(|due| due <= now));
-    for (element, probe) in due.take(MAX_PROBES_PER_TICK) {
-        probe.due = None;
-        spawn_local(probe_once(worker.clone(), probes.clone(), element.clone()));
+impl Probes {
+    /// Takes up the elements that a site wants probed, and keeps what is known of them.
+    fn follow(&mut self, site: &Site) {
+        let (old, now) = (std::mem::take(&mut self.by_element), Instant::now());
+        self.changed = true;
+        for service in site.router.services() {
+            let Some(interval) = service.probe_interval() else {
+                continue;
+            };
+            let targets = service.boundaries().iter().flat_map(|b| b.uris());
+            let targets = targets.map(String::as_str).chain(service.default_route());
+            for element in targets.filter_map(element_of) {
+                let mut fresh = Probe::new(interval, now);
+                if let Some(old) = old.get(&element) {
+                    // A shorter interval takes effect without waiting out the longer.
+                    fresh.due = old.due.map(|due| due.min(now + interval));
+                    (fresh.misses, fresh.up) = (old.misses, old.up);
+                }
+                let probe = self.by_element.entry(element).or_insert(fresh);
+                probe.interval = probe.interval.min(interval);
+                probe.emergency |= service.is_emergency();
+            }
+        }
+    }
+
+    /// The elements to probe now, and whether each serves emergency calls. The most overdue go
+    /// first, so that none is left out when there are more than we can keep up with.
+    fn take_due(&mut self, now: Instant) -> Vec<(String, bool)> {
+        let all = self.by_element.iter_mut();
+        let mut due: Vec<_> = all
+            .filter(|(_, p)| p.due.is_some_and(|at| at <= now))
+            .collect();
+        due.sort_by_key(|(_, probe)| probe.due);
+        let start = |(element, probe): (&String, &mut Probe)| {
+            probe.due = None;
+            (element.clone(), probe.emergency)
+        };
+        due.into_iter()
+            .take(MAX_PROBES_PER_TICK)
+            .map(start)
+            .collect()
+    }
+
+    fn record(&mut self, element: &str, started: Instant, alive: bool) {
+        let Some(probe) = self.by_element.get_mut(element) else {
+            return;
+        };
+        probe.due = Some(started + probe.interval);
+        probe.misses = if alive {
+            0
+        } else {
+            probe.misses.saturating_add(1)
+        };
+        if probe.up == Some(alive) || !alive && probe.misses < MISSES_TO_DOWN {
+            return;
+        }
+        match (alive, probe.up.replace(alive)) {
+            (false, _) => tracing::warn!(target = element, "a target is down"),
+            (true, Some(_)) => tracing::info!(target = element, "a target is up again"),
+            (true, None) => {}
+        }
+        self.changed = true;
+    }
+
+    /// It is asked once a tick, since a copy for each answer would hold up calls.
+    fn news(&mut self) -> Option<Health> {
+        let all = self.by_element.iter();
+        let known = all.filter_map(|(element, probe)| Some((element.clone(), probe.up?)));
+        std::mem::take(&mut self.changed).then(|| Health(known.collect()))
     }
 }
 
-async fn probe_once(worker: Rc<Worker>, probes: Probes, element: String) {
-    let started = Instant::now();
-    let (ticket, answer) = worker.state.borrow_mut().tickets.for_probe();
-    worker.drive(|proxy, now| proxy.probe(now, ticket, &element));
-    let alive = matches!(timeout(PATIENCE, answer).await, Ok(Ok(true)));
-    let mut all = probes.borrow_mut();
-    let Some(probe) = all.get_mut(&element) else {
-        return;
-    };
-    probe.due = Some(started + probe.interval);
-    probe.misses = if alive {
-        0
-    } else {
-        probe.misses.saturating_add(1)
-    };
-    let was = worker.node.health.borrow().0.get(&element).copied();
-    if was == Some(alive) || !alive && probe.misses < MISSES_TO_DOWN {
-        return;
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_element_is_probed_when_there_are_more_than_we_can_keep_up_with() {
+        let (start, mut probes) = (Instant::now(), Probes::default());
+        let elements = (0..5 * MAX_PROBES_PER_TICK).map(|n| format!("sip:psap{n}.test"));
+        (probes.by_element).extend(elements.map(|element| (element, Probe::new(TICK, start))));
+        for now in (0..5).map(|tick| start + TICK * tick) {
+            for (element, _) in probes.take_due(now) {
+                probes.record(&element, now, true);
+            }
+        }
+        assert_eq!(probes.news().unwrap().0.len(), probes.by_element.len());
+        assert!(probes.news().is_none());
     }
-    match (alive, was) {
-        (false, _) => tracing::warn!(target = element, "a target is down"),
-        (true, Some(_)) => tracing::info!(target = element, "a target is up again"),
-        (true, None) => {}
+
+    #[test]
+    fn only_a_tls_element_has_a_plain_twin() {
+        for (element, plain) in [
+            ("sips:a.test", Some("sip:a.test")),
+            ("sips:[::1]:5061", Some("sip:[::1]:5060")),
+            ("sip:a.test:7000;transport=tls", Some("sip:a.test:7000")),
+            ("sip:a.test:5061;transport=tcp", None),
+        ] {
+            assert_eq!(without_tls(element).as_deref(), plain);
+        }
     }
-    worker.node.health.send_modify(|health| {
-        Arc::make_mut(health).0.insert(element, alive);
-    });
 }

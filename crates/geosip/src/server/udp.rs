@@ -10,6 +10,7 @@ use std::time::Instant;
 use geosip_proxy::{Flow, TransportFault};
 use geosip_sip::Transport;
 use nix::errno::Errno;
+use nix::libc::{SO_EE_ORIGIN_ICMP, SO_EE_ORIGIN_ICMP6, sock_extended_err};
 use nix::sys::socket::{
     ControlMessage, ControlMessageOwned, MsgFlags, MultiHeaders, SockaddrStorage,
 };
@@ -113,11 +114,24 @@ fn receive_error(socket: RawFd) -> nix::Result<Option<SocketAddr>> {
     let message = recvmsg::<SockaddrStorage>(socket, &mut [], Some(&mut control), flags)?;
     let unreachable = message.cmsgs()?.any(|control| match control {
         ControlMessageOwned::Ipv4RecvErr(error, _) | ControlMessageOwned::Ipv6RecvErr(error, _) => {
-            Errno::from_raw(error.ee_errno as i32) != Errno::EMSGSIZE
+            means_unreachable(&error)
         }
         _ => false,
     });
     Ok(message.address.and_then(to_address).filter(|_| unreachable))
+}
+
+/// An ICMP error about one datagram's size or hop count says nothing of its destination
+/// (RFC 3261 §18.4).
+fn means_unreachable(error: &sock_extended_err) -> bool {
+    const SOURCE_QUENCH: u8 = 4;
+    const TIME_EXCEEDED: u8 = 11;
+    const TIME_EXCEEDED_V6: u8 = 3;
+    match (error.ee_origin, error.ee_type) {
+        (SO_EE_ORIGIN_ICMP, SOURCE_QUENCH | TIME_EXCEEDED) => false,
+        (SO_EE_ORIGIN_ICMP6, TIME_EXCEEDED_V6) => false,
+        _ => Errno::from_raw(error.ee_errno as i32) != Errno::EMSGSIZE,
+    }
 }
 
 fn to_address(address: SockaddrStorage) -> Option<SocketAddr> {
@@ -163,6 +177,8 @@ impl Batch {
                     Err(_) if tries < SEND_TRIES => continue,
                     // Lost as on a congested link, and sent again by its transaction.
                     Err(Errno::EAGAIN | Errno::ENOBUFS | Errno::ECONNREFUSED) => rest = later,
+                    // The fault is this datagram's, and must not fail other calls to its address.
+                    Err(Errno::EMSGSIZE) => rest = later,
                     Err(_) => {
                         unreachable(flow.remote);
                         rest = later;
@@ -195,4 +211,33 @@ fn send(
     let addresses: SmallVec<[_; BATCH]> = addresses.collect();
     let no_controls: [ControlMessage<'_>; 0] = [];
     Ok(sendmmsg(socket, headers, &slices, addresses, no_controls, flags)?.count())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_an_icmp_error_about_the_destination_fails_calls() {
+        for (ee_origin, ee_type, errno, unreachable) in [
+            (SO_EE_ORIGIN_ICMP, 3, Errno::ECONNREFUSED, true),
+            (SO_EE_ORIGIN_ICMP, 3, Errno::EHOSTUNREACH, true),
+            (SO_EE_ORIGIN_ICMP, 3, Errno::EMSGSIZE, false),
+            (SO_EE_ORIGIN_ICMP, 11, Errno::EHOSTUNREACH, false),
+            (SO_EE_ORIGIN_ICMP6, 1, Errno::EHOSTUNREACH, true),
+            (SO_EE_ORIGIN_ICMP6, 2, Errno::EMSGSIZE, false),
+            (SO_EE_ORIGIN_ICMP6, 3, Errno::EHOSTUNREACH, false),
+        ] {
+            let error = sock_extended_err {
+                ee_errno: errno as u32,
+                ee_origin,
+                ee_type,
+                ee_code: 0,
+                ee_pad: 0,
+                ee_info: 0,
+                ee_data: 0,
+            };
+            assert_eq!(means_unreachable(&error), unreachable, "{error:?}");
+        }
+    }
 }

@@ -11,6 +11,7 @@ use anyhow::{anyhow, bail};
 use geosip_net::tls::Session;
 use geosip_proxy::{Flow, TransportFault};
 use geosip_sip::Transport;
+use socket2::{SockRef, TcpKeepalive};
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 use tokio::task::spawn_local;
 use tokio::time::{sleep, sleep_until, timeout};
@@ -23,6 +24,14 @@ use crate::server::worker::{Input, Worker};
 const STALE_AFTER: Duration = Duration::from_secs(1);
 /// The pause after `accept` fails, as it does while there are no file descriptors.
 const ACCEPT_PAUSE: Duration = Duration::from_millis(50);
+/// Keeps a firewall from forgetting a quiet connection to a target, and finds a dead one before
+/// a call does.
+const KEEPALIVE: TcpKeepalive = TcpKeepalive::new()
+    .with_time(Duration::from_secs(15))
+    .with_interval(Duration::from_secs(5));
+/// A target that acknowledges nothing for this long is dialled anew. The kernel alone would let
+/// calls vanish into the old connection for a quarter of an hour.
+const DEAD_AFTER: Duration = Duration::from_secs(32);
 
 enum Stream {
     Plain(TcpStream),
@@ -69,6 +78,10 @@ async fn accept(worker: Rc<Worker>, connection: Arc<Connection>, queue: Queue, s
                 format!("its certificate is not believed, so it goes on as a stranger: {fault}");
             worker.complain(connection.flow, &cause);
         }
+        let trusted = &worker.site().config.trust.tls_names;
+        if trusted.iter().any(|name| session.identities.matches(name)) {
+            connection.favoured.store(true, Ordering::Relaxed);
+        }
         Ok((Stream::Secure(session), Vec::new(), queue))
     };
     live(&worker, &connection, Box::pin(handshake)).await;
@@ -78,6 +91,8 @@ pub(super) async fn dial(worker: Rc<Worker>, connection: Arc<Connection>, mut qu
     let handshake = async {
         let mut backlog = Vec::new();
         let stream = tokio::select! {
+            // After a pause of ours, a connection that is up must not count as slow.
+            biased;
             stream = connect(&worker, &connection) => stream?,
             () = hold(&worker, &connection, &mut queue, &mut backlog) => bail!("it was slow to connect"),
         };
@@ -101,6 +116,8 @@ async fn connect(worker: &Worker, connection: &Connection) -> anyhow::Result<Str
     }
     let stream = socket.connect(remote).await?;
     stream.set_nodelay(true)?;
+    SockRef::from(&stream).set_tcp_keepalive(&KEEPALIVE)?;
+    SockRef::from(&stream).set_tcp_user_timeout(Some(DEAD_AFTER))?;
     if connection.flow.transport == Transport::Tcp {
         return Ok(Stream::Plain(stream));
     }
@@ -131,7 +148,7 @@ async fn hold(
                 deadline = None;
                 backlog.extend(std::iter::from_fn(|| queue.try_recv().ok()));
                 for dropped in backlog.extract_if(.., |outgoing| outgoing.connect_by.is_some()) {
-                    connection.queued_bytes.fetch_sub(dropped.bytes.len(), Ordering::Relaxed);
+                    connection.queued_bytes.fetch_sub(dropped.cost(), Ordering::Relaxed);
                 }
                 let Flow { transport, remote, .. } = connection.flow;
                 let slow = TransportFault::Slow;
@@ -161,6 +178,7 @@ async fn live(
         opened = Some(Instant::now());
         match stream {
             Stream::Plain(mut stream) => {
+                let _ = connection.names.set(Vec::new());
                 pump(worker, connection, &limits, stream.split(), backlog, queue).await
             }
             Stream::Secure(session) => {

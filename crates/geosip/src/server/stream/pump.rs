@@ -11,6 +11,8 @@ use anyhow::{anyhow, bail};
 use geosip_net::tls::TlsError;
 use geosip_sip::{Frame, Framer, FramingError, Message, Transport, reason_phrase};
 use tokio::io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
+use tokio::sync::Notify;
+use tokio::task::yield_now;
 use tokio::time::{sleep_until, timeout};
 
 use super::{Connection, Outgoing, Queue};
@@ -18,7 +20,7 @@ use crate::config::Limits;
 use crate::server::worker::{Input, Worker};
 
 const MIN_READ: usize = 4096;
-/// What a busy connection reads or writes at once.
+/// What a busy connection reads or writes at once, and reads before others get a turn.
 const MAX_BATCH: usize = 64 * 1024;
 /// An oversize message up to this long is skipped, so that a trunk's other calls go on.
 const MAX_SKIPPED: usize = 16 << 20;
@@ -42,11 +44,27 @@ pub(super) async fn pump(
         skip: 0,
         begun: None,
     };
-    let ended = tokio::select! {
-        // The reader goes first, so that the writer sends its responses in the same turn.
-        biased;
-        ended = input.run(&mut reader, limits) => ended,
-        ended = write(connection, &mut writer, limits, backlog, queue) => ended,
+    let input_ended = Notify::new();
+    let ended = {
+        let mut output = pin!(write(
+            connection,
+            &mut writer,
+            limits,
+            backlog,
+            queue,
+            &input_ended
+        ));
+        tokio::select! {
+            // The reader goes first, so that the writer sends its responses in the same turn.
+            biased;
+            ended = input.run(&mut reader, limits) => {
+                // A peer that has closed only its own half still reads what it is owed.
+                input_ended.notify_one();
+                let _ = timeout(LINGER, output).await;
+                ended
+            }
+            ended = &mut output => ended,
+        }
     };
     let _ = timeout(LINGER / 10, writer.shutdown()).await;
     ended.or_else(|error| match error.downcast::<io::Error>() {
@@ -60,21 +78,23 @@ pub(super) async fn pump(
     })
 }
 
+/// Writes until the input has ended and the queue is empty.
 async fn write(
     connection: &Connection,
     writer: &mut (impl AsyncWrite + Unpin),
     limits: &Limits,
     backlog: Vec<Outgoing>,
     mut queue: Queue,
+    input_ended: &Notify,
 ) -> anyhow::Result<()> {
-    let mut batch: Vec<u8> = backlog
-        .into_iter()
-        .flat_map(|outgoing| outgoing.bytes)
-        .collect();
+    let mut cost: usize = backlog.iter().map(Outgoing::cost).sum();
+    let mut batch: Vec<u8> = backlog.into_iter().flat_map(|o| o.bytes).collect();
+    let mut input_ended = pin!(input_ended.notified());
     loop {
         while batch.len() < MAX_BATCH
             && let Ok(outgoing) = queue.try_recv()
         {
+            cost += outgoing.cost();
             batch.extend_from_slice(&outgoing.bytes);
         }
         let written = async {
@@ -83,11 +103,18 @@ async fn write(
         };
         let written = timeout(limits.stall_timeout.0, written).await;
         written.map_err(|_| anyhow!("the peer stopped reading"))??;
-        connection
-            .queued_bytes
-            .fetch_sub(batch.len(), Ordering::Relaxed);
-        match queue.recv().await {
-            Some(outgoing) => batch = outgoing.bytes,
+        connection.queued_bytes.fetch_sub(cost, Ordering::Relaxed);
+        drop(batch);
+        let next = tokio::select! {
+            biased;
+            next = queue.recv() => next,
+            () = &mut input_ended => {
+                queue.close();
+                queue.recv().await
+            }
+        };
+        match next {
+            Some(outgoing) => (cost, batch) = (outgoing.cost(), outgoing.bytes),
             None => return Ok(()),
         }
     }
@@ -111,23 +138,23 @@ impl Reader<'_> {
         limits: &Limits,
     ) -> anyhow::Result<()> {
         let (idle, stall) = (limits.idle_timeout.0, limits.stall_timeout.0);
-        let mut heard = Instant::now();
+        let (mut heard, mut room, mut read_this_turn) = (Instant::now(), MIN_READ, 0);
         // It is set again when it rings, not for each message.
         let mut alarm = pin!(sleep_until((heard + idle).into()));
         loop {
-            let busy = self.buffer.len() == self.buffer.capacity() && !self.buffer.is_empty();
-            self.buffer.reserve(if busy { MAX_BATCH } else { MIN_READ });
-            let rang = tokio::select! {
+            self.buffer.reserve(room);
+            let read = tokio::select! {
                 biased;
-                read = reader.read_buf(&mut self.buffer) => match read? {
-                    0 => return Ok(()),
-                    _ => false,
-                },
-                () = &mut alarm => true,
+                read = reader.read_buf(&mut self.buffer) => Some(read?),
+                () = &mut alarm => None,
             };
-            let now = Instant::now();
-            if !rang {
-                heard = now;
+            let (now, rang) = (Instant::now(), read.is_none());
+            if let Some(read) = read {
+                if read == 0 {
+                    return Ok(());
+                }
+                let filled = self.buffer.len() == self.buffer.capacity();
+                (heard, room) = (now, if filled { MAX_BATCH } else { MIN_READ });
                 self.worker.node.connections.touch(self.connection, now);
                 let taken = self.take_frames(now).await;
                 self.worker.flush();
@@ -135,12 +162,18 @@ impl Reader<'_> {
                     let _ = timeout(LINGER, tokio::io::copy(reader, &mut tokio::io::sink())).await;
                     return Err(error.into());
                 }
+                // Else a flood would starve our own writer, whose queue would then overflow.
+                read_this_turn += read;
+                if read_this_turn >= MAX_BATCH {
+                    read_this_turn = 0;
+                    yield_now().await;
+                }
             }
             let deadline = self.begun.map_or(heard + idle, |begun| begun + stall);
             match self.begun {
                 Some(_) if deadline <= now => bail!("a message was left half sent"),
                 None if deadline <= now => return Ok(()),
-                _ if rang || deadline < alarm.deadline().into() => {
+                _ if rang || deadline < alarm.deadline().into_std() => {
                     alarm.as_mut().reset(deadline.into())
                 }
                 _ => {}
@@ -149,16 +182,17 @@ impl Reader<'_> {
     }
 
     async fn take_frames(&mut self, now: Instant) -> Result<(), FramingError> {
-        let (mut at, mut finished_one) = (0, false);
+        let (mut at, mut finished_one, mut pings) = (0, false, 0);
         loop {
             let skipped = self.skip.min(self.buffer.len() - at);
             (at, self.skip) = (at + skipped, self.skip - skipped);
+            finished_one |= skipped > 0 && self.skip == 0;
             let rest = &self.buffer[at..];
             match self.framer.next_frame(rest) {
                 Ok(None) => break,
                 Ok(Some(Frame::Blank(length))) => at += length,
                 Ok(Some(Frame::Ping(length))) => {
-                    self.connection.write(b"\r\n", None);
+                    pings += 1;
                     at += length;
                 }
                 Ok(Some(Frame::Message(length))) => {
@@ -181,6 +215,9 @@ impl Reader<'_> {
                 }
             }
             finished_one = true;
+        }
+        if pings > 0 {
+            self.connection.write(&b"\r\n".repeat(pings), None);
         }
         self.buffer.drain(..at);
         let unfinished = !self.buffer.is_empty() || self.skip > 0;

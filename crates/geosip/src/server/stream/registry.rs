@@ -45,7 +45,7 @@ impl Registry {
         let mut open = self.lock();
         let own = open.by_source.get(&source).map_or(&[][..], Vec::as_slice);
         let share = (limit / SOURCE_SHARE).max(MIN_PER_SOURCE);
-        let surplus = if !connection.favoured && own.len() >= share {
+        let surplus = if !connection.is_favoured() && own.len() >= share {
             least_needed(own.iter())
         } else if open.count >= limit {
             least_needed(open.by_source.values().flatten())
@@ -100,7 +100,7 @@ impl Open {
 }
 
 fn least_needed<'a>(among: impl Iterator<Item = &'a Arc<Connection>>) -> Option<Arc<Connection>> {
-    let need = |c: &&Arc<Connection>| (c.favoured, c.last_active.load(Ordering::Relaxed));
+    let need = |c: &&Arc<Connection>| (c.is_favoured(), c.last_active.load(Ordering::Relaxed));
     among.min_by_key(need).cloned()
 }
 
