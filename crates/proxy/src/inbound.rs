@@ -125,7 +125,7 @@ pub(crate) fn reply_path(mut flow: Flow, via: Option<&Via<'_>>) -> ReplyPath {
         Some(via) => via.port.unwrap_or(flow.transport.default_port()),
         None => flow.remote.port(),
     };
-    if flow.transport == Transport::Udp && via.is_some_and(|v| v.params.get("rport").is_none()) {
+    if flow.transport == Transport::Udp && via.is_some_and(|v| !v.rport) {
         flow.remote.set_port(port);
     }
     ReplyPath { flow, port }
@@ -133,9 +133,8 @@ pub(crate) fn reply_path(mut flow: Flow, via: Option<&Via<'_>>) -> ReplyPath {
 
 pub(crate) fn stamped_via(via: &Via<'_>, source: SocketAddr) -> Option<String> {
     let is = |param: &syntax::Param<'_>, name: &str| param.name.eq_ignore_ascii_case(name);
-    let mut params = via.params;
-    let claims = params.any(|param| is(&param, "rport") || is(&param, "received"));
-    if !claims && via.host.matches(&Host::Ip(source.ip())) {
+    let is_source = via.host.matches(&Host::Ip(source.ip()));
+    if is_source && !via.rport && via.received.is_none() {
         return None;
     }
     let mut stamped = String::with_capacity(via.text.len() + 40);
@@ -148,7 +147,14 @@ pub(crate) fn stamped_via(via: &Via<'_>, source: SocketAddr) -> Option<String> {
             stamped.push_str(param.text);
         }
     }
-    write!(stamped, ";received={}", source.ip().to_canonical()).ok()?;
+    stamped.push_str(";received=");
+    match via.sent_by.split(':').next() {
+        // It is written out already, and formatting an address is slow.
+        Some(host) if is_source && source.is_ipv4() && !host.starts_with('[') => {
+            stamped.push_str(host.trim_ascii())
+        }
+        _ => write!(stamped, "{}", source.ip().to_canonical()).ok()?,
+    }
     Some(stamped)
 }
 

@@ -88,7 +88,13 @@ impl Settings {
         transport: Transport,
     ) -> bool {
         let mut names = self.aliases.iter().chain([&self.hostname]);
-        let named = names.any(|name| Host::parse(name).is_some_and(|name| name.matches(&host)));
+        let named = names.any(|name| match host {
+            Host::Name(_) => host.matches(&Host::Name(name)),
+            Host::Ip(_) => {
+                name.ends_with(|c: char| c == ']' || c.is_ascii_digit())
+                    && Host::parse(name).is_some_and(|ours| ours.matches(&host))
+            }
+        });
         // Without a port, a name may reach any of our ports through SRV.
         let port = match (port, host) {
             (None, Host::Ip(_)) if !named => Some(transport.default_port()),

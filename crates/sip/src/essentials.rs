@@ -77,9 +77,7 @@ impl Message<'_> {
         if let Some(fault) = self.fault {
             return Err(fault);
         }
-        // One stray semicolon is common enough in the field; an empty parameter between two is not.
-        let via = self.top_via().filter(|via| !via.text.contains(";;"));
-        let via = via.ok_or(Fault::Header("Via"))?;
+        let via = self.top_via().ok_or(Fault::Header("Via"))?;
         let call_id = self.single(Name::CallId)?.filter(|id| !id.is_empty());
         let tag = |name, text| match self.single(name)?.and_then(Address::parse) {
             Some(address) => Ok(address.tag()),

@@ -5,6 +5,7 @@
 //! it came.
 
 mod address;
+mod class;
 mod edit;
 mod essentials;
 mod framing;

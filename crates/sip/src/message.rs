@@ -6,7 +6,7 @@ use std::ops::Range;
 use memchr::{memchr, memchr_iter};
 use smallvec::SmallVec;
 
-use crate::{Fault, Method, Name, syntax};
+use crate::{Fault, Method, Name, class, syntax};
 
 /// The most header lines in one message. Real ones have a few dozen.
 pub const MAX_HEADERS: usize = 512;
@@ -22,8 +22,8 @@ pub struct Message<'a> {
     head: Cow<'a, str>,
     start: Start,
     fields: SmallVec<[Field; 24]>,
-    present: u32,
-    repeated: u32,
+    /// For each name, the fields from its first to its last.
+    extents: [(u16, u16); Name::COUNT],
     headers: Range<usize>,
     irregular: bool,
     pub(crate) fault: Option<Fault>,
@@ -60,8 +60,18 @@ enum Start {
 struct Field {
     name: Name,
     start: u32,
-    value: u32,
+    value: (u32, u32),
     end: u32,
+}
+
+impl Field {
+    /// Ends the field at `end`, and trims its value.
+    fn extend_to(&mut self, end: usize, bytes: &[u8]) {
+        let value = bytes[self.value.0 as usize..end].trim_ascii_start();
+        let start = end - value.len();
+        self.value = (start as u32, (start + value.trim_ascii_end().len()) as u32);
+        self.end = end as u32;
+    }
 }
 
 impl<'a> Message<'a> {
@@ -77,8 +87,7 @@ impl<'a> Message<'a> {
             head: Cow::Borrowed(""),
             start,
             fields: SmallVec::new(),
-            present: 0,
-            repeated: 0,
+            extents: [(0, 0); Name::COUNT],
             headers: first_end..first_end,
             irregular: false,
             fault,
@@ -109,7 +118,7 @@ impl<'a> Message<'a> {
             returns += usize::from(line.ends_with(b"\r\n"));
             match (line, self.fields.last_mut()) {
                 (b"" | b"\n" | b"\r\n", _) => break end,
-                ([b' ' | b'\t', ..], Some(field)) => field.end = end as u32,
+                ([b' ' | b'\t', ..], Some(field)) => field.extend_to(end, bytes),
                 _ => self.index_header(at, end),
             }
             at = end;
@@ -125,8 +134,7 @@ impl<'a> Message<'a> {
 
     fn index_header(&mut self, start: usize, end: usize) {
         let line = &self.bytes[start..end];
-        let length = line.iter().take_while(|&&b| syntax::is_token_byte(b));
-        let (name, rest) = line.split_at(length.count());
+        let (name, rest) = line.split_at(class::run(line, class::TOKEN));
         let rest = rest.trim_ascii_start();
         if name.is_empty() || rest.first() != Some(&b':') {
             return self.note(Fault::HeaderLine);
@@ -135,14 +143,16 @@ impl<'a> Message<'a> {
             return self.note(Fault::TooManyHeaders);
         }
         let name = Name::parse(name);
-        self.repeated |= self.present & name.bit();
-        self.present |= name.bit();
-        self.fields.push(Field {
+        let (index, extent) = (self.fields.len() as u16, &mut self.extents[name as usize]);
+        *extent = (if extent.1 == 0 { index } else { extent.0 }, index + 1);
+        let mut field = Field {
             name,
             start: start as u32,
-            value: (end - rest.len() + 1) as u32,
-            end: end as u32,
-        });
+            value: ((end - rest.len() + 1) as u32, 0),
+            end: 0,
+        };
+        field.extend_to(end, self.bytes);
+        self.fields.push(field);
     }
 
     fn note(&mut self, fault: Fault) {
@@ -163,7 +173,7 @@ impl<'a> Message<'a> {
     pub(crate) fn single(&self, name: Name) -> Result<Option<&str>, Fault> {
         let first = self.header(name);
         let differs = || self.headers(name).any(|h| Some(h.value) != first);
-        match self.repeated & name.bit() != 0 && differs() {
+        match self.extent(name).len() > 1 && differs() {
             true => Err(Fault::RepeatedHeader),
             false => Ok(first),
         }
@@ -215,24 +225,24 @@ impl<'a> Message<'a> {
     }
 
     pub fn has(&self, name: Name) -> bool {
-        self.present & name.bit() != 0
+        self.extents[name as usize].1 != 0
     }
 
     /// The value of the first header with this name.
     pub fn header(&self, name: Name) -> Option<&str> {
-        self.headers(name).next().map(|header| header.value)
+        self.extent(name).first().map(|field| self.value(field))
     }
 
     /// Every header with this name, in order.
     pub fn headers(&self, name: Name) -> impl DoubleEndedIterator<Item = Header<'_>> + Clone {
-        let fields = if self.has(name) { &*self.fields } else { &[] };
-        let named = fields.iter().filter(move |field| field.name == name);
+        let named = self.extent(name).iter().filter(move |f| f.name == name);
         named.map(|field| self.view(field))
     }
 
     /// The comma-separated values of every header with this name, in order.
     pub fn values(&self, name: Name) -> impl Iterator<Item = &str> + Clone {
-        self.headers(name).flat_map(|h| syntax::list(h.value))
+        let named = self.extent(name).iter().filter(move |f| f.name == name);
+        named.flat_map(|field| syntax::list(self.value(field)))
     }
 
     /// Every header, in order.
@@ -278,13 +288,23 @@ impl<'a> Message<'a> {
         Some(bytes)
     }
 
+    fn extent(&self, name: Name) -> &[Field] {
+        let (first, end) = self.extents[name as usize];
+        self.fields
+            .get(first.into()..end.into())
+            .unwrap_or_default()
+    }
+
     fn view(&self, field: &Field) -> Header<'_> {
-        let end = field.end as usize;
         Header {
             name: field.name,
-            value: self.text(field.value as usize..end).trim_ascii(),
-            line: self.text(field.start as usize..end),
+            value: self.value(field),
+            line: self.text(field.start as usize..field.end as usize),
         }
+    }
+
+    fn value(&self, field: &Field) -> &str {
+        self.text(field.value.0 as usize..field.value.1 as usize)
     }
 
     fn text(&self, span: Range<usize>) -> &str {

@@ -91,14 +91,16 @@ impl Name {
             24 => &[("Location-Routing-Allowed", Self::LocationRoutingAllowed)],
             _ => &[],
         };
-        candidates
-            .iter()
-            .find(|(spelling, _)| spelling.as_bytes().eq_ignore_ascii_case(text))
+        // The usual spelling is much cheaper to compare.
+        let usual = candidates.iter().find(|(name, _)| name.as_bytes() == text);
+        let unusual = || {
+            let mut names = candidates.iter();
+            names.find(|(name, _)| name.as_bytes().eq_ignore_ascii_case(text))
+        };
+        usual
+            .or_else(unusual)
             .map_or(Self::Other, |&(_, name)| name)
     }
 
-    /// This name's place in a set of names.
-    pub(crate) fn bit(self) -> u32 {
-        1 << self as u32
-    }
+    pub(crate) const COUNT: usize = Self::Other as usize + 1;
 }

@@ -3,7 +3,9 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use crate::Transport;
+use crate::{Transport, class};
+use memchr::memchr;
+
 use crate::syntax::{self, Params};
 
 /// Any absolute URI. SIP and SIPS URIs are parsed into their parts.
@@ -57,8 +59,7 @@ pub enum UriError {
 
 impl<'a> Uri<'a> {
     pub fn parse(text: &'a str) -> Result<Self, UriError> {
-        let barred = |byte: u8| byte <= b' ' || matches!(byte, b'<' | b'>' | b'"' | 0x7f);
-        if text.bytes().fold(false, |found, byte| found | barred(byte)) {
+        if !class::all(text, class::URI) {
             return Err(UriError::Character);
         }
         let (name, opaque) = split_at_byte(text, b':').ok_or(UriError::Scheme)?;
@@ -164,12 +165,11 @@ impl<'a> Host<'a> {
         if let Some(inner) = text.strip_prefix('[') {
             return parse_ipv6(inner.strip_suffix(']')?).map(|ip| Self::Ip(ip.into()));
         }
-        if let Ok(ip) = text.parse::<Ipv4Addr>() {
+        if let Some(ip) = parse_ipv4(text) {
             return Some(Self::Ip(ip.into()));
         }
-        let allowed = |byte: u8| byte.is_ascii_alphanumeric() || b"-._".contains(&byte);
-        (!text.is_empty() && text.len() <= 255 && text.bytes().all(allowed))
-            .then_some(Self::Name(text))
+        let named = (1..=255).contains(&text.len()) && class::all(text, class::HOST);
+        named.then_some(Self::Name(text))
     }
 
     /// Reads `host` or `host:port`.
@@ -206,6 +206,22 @@ impl fmt::Display for Host<'_> {
     }
 }
 
+/// RFC 3261's grammar allows leading zeros, which the standard parser does not.
+fn parse_ipv4(text: &str) -> Option<Ipv4Addr> {
+    let (mut octets, mut index, mut digits) = ([0_u8; 4], 0, 0);
+    for byte in text.bytes() {
+        match byte {
+            b'0'..=b'9' if digits < 3 => {
+                octets[index] = octets[index].checked_mul(10)?.checked_add(byte - b'0')?;
+                digits += 1;
+            }
+            b'.' if digits > 0 && index < 3 => (index, digits) = (index + 1, 0),
+            _ => return None,
+        }
+    }
+    (index == 3 && digits > 0).then(|| octets.into())
+}
+
 fn parse_ipv6(text: &str) -> Option<Ipv6Addr> {
     // RFC 3261's grammar lets a third colon through (RFC 5118 §4.10).
     let plain = text.parse().ok();
@@ -213,12 +229,12 @@ fn parse_ipv6(text: &str) -> Option<Ipv6Addr> {
 }
 
 fn split_at_byte(text: &str, byte: u8) -> Option<(&str, &str)> {
-    let at = text.bytes().position(|b| b == byte)?;
+    let at = memchr(byte, text.as_bytes())?;
     Some((&text[..at], &text[at + 1..]))
 }
 
 fn split_before(text: &str, byte: u8) -> (&str, &str) {
-    text.split_at(text.bytes().position(|b| b == byte).unwrap_or(text.len()))
+    text.split_at(memchr(byte, text.as_bytes()).unwrap_or(text.len()))
 }
 
 #[cfg(test)]
@@ -247,6 +263,21 @@ mod tests {
         let host = sip("sip:[2001:db8:::192.0.2.9]").host;
         assert_eq!(host.to_string(), "[2001:db8::c000:209]");
         assert_eq!(Uri::parse("sip:2001:db8::7"), Err(UriError::Host));
+    }
+
+    #[test]
+    fn ipv4_is_four_numbers_up_to_255() {
+        assert_eq!(sip("sip:192.000.002.255").host.to_string(), "192.0.2.255");
+        for name in [
+            "1.2.3",
+            "1.2.3.",
+            "1.2.3.256",
+            "1.2.3.4.5",
+            "1..3.4",
+            "1.2.3.0004",
+        ] {
+            assert_eq!(Host::parse(name), Some(Host::Name(name)));
+        }
     }
 
     #[test]

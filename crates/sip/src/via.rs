@@ -1,6 +1,6 @@
 //! Via values (RFC 3261 §20.42, RFC 3581).
 
-use crate::syntax::{self, Params};
+use crate::syntax::{self, Param, Params};
 use crate::{Host, Transport};
 
 /// The start of a branch that is unique to its transaction (RFC 3261 §8.1.1.7).
@@ -17,10 +17,13 @@ pub struct Via<'a> {
     pub host: Host<'a>,
     pub port: Option<u16>,
     pub branch: Option<&'a str>,
+    pub rport: bool,
+    pub received: Option<&'a str>,
     pub params: Params<'a>,
 }
 
 impl<'a> Via<'a> {
+    /// One stray semicolon at the end is let through, since devices send it.
     pub fn parse(text: &'a str) -> Option<Self> {
         let (head, params) = syntax::split_params(text);
         let mut slashes = head.bytes().enumerate().filter(|&(_, byte)| byte == b'/');
@@ -28,15 +31,29 @@ impl<'a> Via<'a> {
         let (transport, sent_by) = rest.split_at(rest.bytes().position(|b| b <= b' ')?);
         let sent_by = sent_by.trim_ascii_start();
         let (host, port) = Host::parse_with_port(sent_by).ok()?;
-        Some(Self {
+        let mut via = Self {
             text,
             transport: Transport::parse(transport),
             sent_by,
             host,
             port,
-            branch: params.value("branch"),
+            branch: None,
+            rport: false,
+            received: None,
             params,
-        })
+        };
+        let mut ended = false;
+        for Param { name, value, .. } in params {
+            match name {
+                _ if ended => return None,
+                "" => ended = true,
+                _ if name.eq_ignore_ascii_case("branch") => via.branch = via.branch.or(value),
+                _ if name.eq_ignore_ascii_case("rport") => via.rport = true,
+                _ if name.eq_ignore_ascii_case("received") => via.received = value.or(Some("")),
+                _ => {}
+            }
+        }
+        Some(via)
     }
 
     /// The branch, if it alone identifies the transaction (RFC 3261 §17.2.3).

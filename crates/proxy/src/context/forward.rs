@@ -17,6 +17,8 @@ use crate::{Destination, Flow, Forward, Link, Listener, Placement};
 
 /// A larger request should not go over UDP (RFC 3261 §18.1.1).
 const MAX_UDP_REQUEST: usize = 1300;
+/// The most that UDP over IPv4 can carry.
+const MAX_DATAGRAM: usize = 65_507;
 /// How long TCP may take to connect when UDP would do.
 const TCP_PATIENCE: Duration = Duration::from_millis(500);
 /// How long TLS may take to connect when the request may go without it.
@@ -159,6 +161,9 @@ impl Job<'_> {
             bytes = with_content_length(&bytes).unwrap_or(bytes);
         }
         self.core.edits = edits;
+        if !flow.transport.is_stream() && bytes.len() > MAX_DATAGRAM {
+            return None;
+        }
         Some(Copy {
             bytes,
             flow,

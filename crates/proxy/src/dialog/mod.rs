@@ -43,8 +43,7 @@ pub(crate) fn token_for_sender(
     let stream = inbound.flow.transport.is_stream();
     let via = &parts.via;
     let moved_host = matches!(via.host, Host::Ip(ip) if ip != source.ip());
-    let moved_port =
-        !stream && via.params.get("rport").is_some() && via.port.unwrap_or(5060) != source.port();
+    let moved_port = !stream && via.rport && via.port.unwrap_or(5060) != source.port();
     let behind_nat = moved_host || moved_port;
     let at_source = |uri: SipUri<'_>| !matches!(uri.host, Host::Ip(ip) if ip != source.ip());
     let prefers_flow = match routes().next() {

@@ -235,3 +235,14 @@ fn a_stream_gets_one_content_length_whichever_edits_apply() {
     rig.udp(CALLER, &request.swap("Content-Length: 4\r\n", ""));
     assert_eq!(rig.take(VICTIM, "MESSAGE").get("Content-Length"), "2");
 }
+
+#[test]
+fn a_request_that_no_datagram_can_hold_moves_on_at_once() {
+    let mut rig = Rig::with_backup();
+    let request = Sip::request("INVITE", SOS, CALLER).with_body(&"x".repeat(65_200));
+    rig.receive(Tcp, CALLER, &request);
+    let invite = rig.take(PSAP, "INVITE");
+    rig.unreachable(&invite);
+    assert_eq!(rig.kinds(PSAP), [""; 0]);
+    rig.take(BACKUP, "INVITE");
+}
