@@ -33,6 +33,8 @@ pub(crate) struct Answerer {
 /// What is said to each request.
 struct Desk {
     address: SocketAddr,
+    /// Never read. Phones send RTCP even on an inactive stream, and it should reach nobody else.
+    media_sink: UdpSocket,
     /// The user parts that get 503.
     failing: Vec<String>,
     tags: RandomState,
@@ -77,6 +79,7 @@ impl Answerer {
         };
         let desk = Desk {
             address: tcp.local_addr()?,
+            media_sink: UdpSocket::bind((address.ip(), 0)).await?,
             failing,
             tags: RandomState::new(),
             recent: HashMap::new(),
@@ -216,7 +219,8 @@ impl Desk {
         headers += "Content-Type: application/sdp\r\n";
         let bare = plain_response(invite, 200, tag, &headers);
         let (bare, mut edits) = (Message::parse(&bare).ok()?, Edits::new());
-        let media = silent_media(&String::from_utf8_lossy(invite.body()));
+        let sink = self.media_sink.local_addr().ok()?.port();
+        let media = silent_media(&String::from_utf8_lossy(invite.body()), sink);
         edits.replace_body(&bare, session_description(address.ip(), &media).as_bytes());
         Some(edits.apply(&bare))
     }
@@ -249,14 +253,15 @@ fn plain_response(request: &Message<'_>, status: u16, tag: &str, headers: &str) 
 }
 
 /// Takes each offered stream with its first format, and sends nothing on it (RFC 3264 §6).
-fn silent_media(body: &str) -> String {
+fn silent_media(body: &str, sink: u16) -> String {
     let mut media = String::new();
     let mut format = "";
     for line in body.lines() {
         match *line.split(' ').collect::<Vec<_>>() {
             [kind, port, protocol, first, ..] if kind.starts_with("m=") => {
-                let port = if port == "0" { 0 } else { 9 };
-                media += &format!("{kind} {port} {protocol} {first}\r\na=inactive\r\n");
+                let port = if port == "0" { 0 } else { sink };
+                media +=
+                    &format!("{kind} {port} {protocol} {first}\r\na=rtcp:{sink}\r\na=inactive\r\n");
                 format = first;
             }
             [name, codec] if name.strip_prefix("a=rtpmap:") == Some(format) => {
@@ -269,5 +274,43 @@ fn silent_media(body: &str) -> String {
         SILENT_AUDIO.into()
     } else {
         media
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn an_answer_mirrors_the_offer_and_is_repeated_until_its_ack() {
+        let address = SocketAddr::from(([127, 0, 0, 1], 0));
+        let mut desk = Answerer::bind(address, Vec::new()).await.unwrap().desk;
+        let mut calls = 0;
+        let mut send = |desk: &mut Desk, method: &str, to: &str| {
+            let request = format!(
+                "{method} sip:a@b.test SIP/2.0\r\nVia: SIP/2.0/UDP c.test;branch=z9hG4bK{method}\r\n\
+                 From: <sip:c@c.test>;tag=1\r\nTo: {to}\r\nCall-ID: x\r\nCSeq: 1 {method}\r\n\r\n\
+                 m=text 4 RTP/AVP 98 99\r\na=rtpmap:98 t140/1000\r\na=rtpmap:99 red/1000\r\n\
+                 m=video 0 RTP/AVP 31\r\n"
+            );
+            desk.respond(request.as_bytes(), Some(address), &mut |_, _| calls += 1)
+        };
+        let answer = send(&mut desk, "INVITE", "<sip:a@b.test>").unwrap();
+        assert_eq!(send(&mut desk, "INVITE", "<sip:a@b.test>").unwrap(), answer);
+        let text = str::from_utf8(&answer).unwrap();
+        assert!(
+            text.contains("a=inactive\r\na=rtpmap:98 t140/1000\r\nm=video 0 "),
+            "{text}"
+        );
+
+        let later = Instant::now() + T1;
+        assert_eq!(desk.repeats(later), [(answer.clone(), address)]);
+        assert_eq!(desk.repeats(later + T1), []);
+        send(
+            &mut desk,
+            "ACK",
+            Message::parse(&answer).unwrap().header(Name::To).unwrap(),
+        );
+        assert_eq!((desk.repeats(later + T2), calls), (vec![], 1));
     }
 }

@@ -138,9 +138,10 @@ enum Verdict {
 
 impl Args {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
-        let to = match self.destination.contains(':') {
-            true => self.destination.clone(),
-            false => format!("sip:{}@{}", self.destination, self.proxy.host),
+        let to = match (&self.destination, &self.proxy.host, self.proxy.port) {
+            (uri, ..) if uri.contains(':') => uri.clone(),
+            (number, host, Some(port)) => format!("sip:{number}@{host}:{port}"),
+            (number, host, None) => format!("sip:{number}@{host}"),
         };
         let invitation = Invitation {
             to,

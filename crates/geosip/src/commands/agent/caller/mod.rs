@@ -221,17 +221,14 @@ impl Caller {
         let ack = leg.request("ACK", &target, to, &new_branch(), &routes, &[]);
         let branch = new_branch();
         let bye = leg.request("BYE", &target, to, &branch, &routes, &[]);
-        let wanted = self.answers.is_empty() && !self.outcome.given_up;
-        let at = now
-            + if wanted {
-                self.timing.hold
-            } else {
-                Duration::ZERO
-            };
-        let patience = self
-            .timing
-            .timeout
-            .clamp(CANCEL_PATIENCE, TRANSACTION_TIMEOUT);
+        let Timing { timeout, hold } = self.timing;
+        let (at, patience) = match self.answers.is_empty() && !self.outcome.given_up {
+            true => (
+                now + hold,
+                timeout.clamp(CANCEL_PATIENCE, TRANSACTION_TIMEOUT),
+            ),
+            false => (now, CANCEL_PATIENCE),
+        };
         self.pending
             .push(Transaction::new("BYE", &branch, bye, at, patience));
         self.outbox.push(ack.clone());
