@@ -7,7 +7,7 @@
     <gp:geopriv>
       <gp:location-info>
         <Point xmlns="http://www.opengis.net/gml" srsName="urn:ogc:def:crs:EPSG::4326">
-          <pos>36.147 -86.678</pos>
+          <pos>36.131 -86.678</pos>
         </Point>
       </gp:location-info>
       <gp:usage-rules/>

@@ -40,6 +40,7 @@ fn the_served_demo_shows_its_calls_and_takes_the_one_that_it_suggests() {
             &http_get(console, "/api/calls"),
             &["east-bank", "bad_location"],
         );
+        assert_has(&http_get(console, "/api/calls/1"), &["36.16", "-86.78"]);
         demo.signal(signal);
         assert_eq!(demo.exit_code(), Some(0));
     }

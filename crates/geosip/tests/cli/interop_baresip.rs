@@ -39,7 +39,7 @@ fn interop_baresip_calls_911_and_the_proxy_inserts_its_location() {
     let path = word_after(&location, "http://127.0.0.1:8081");
     assert_has(
         &http_get(lab.address("location_server="), path),
-        &["36.147 -86.678"],
+        &["36.131 -86.678"],
     );
     assert_has(
         &lab.proxy.expect("decision"),

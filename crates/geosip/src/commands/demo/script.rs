@@ -98,7 +98,7 @@ pub(super) fn scenes(carrier: SocketAddr) -> Vec<Scene> {
 pub(super) fn located_by_carrier(device: &str) -> Option<Place> {
     match device {
         "mobile" => circle(36.23, -86.79, 40.0),
-        "desk-phone" => point(36.147, -86.678),
+        "desk-phone" => point(36.131, -86.678),
         _ => None,
     }
 }
