@@ -19,7 +19,8 @@ export function ladder({ messages, events, left_out: leftOut, time: start }, ope
   const rung = (message, index) => {
     const [peer, inbound] = [parties.indexOf(message.peer), message.direction === "in"];
     const [from, to] = inbound ? [peer, PROXY] : [PROXY, peer];
-    const label = message.label + (message.copies > 1 ? ` ×${message.copies}` : "");
+    const stream = message.status || message.transport === "UDP" ? "" : ` (${message.transport})`;
+    const label = message.label + stream + (message.copies > 1 ? ` ×${message.copies}` : "");
     const arrow = el(`span.arrow.${to > from ? "right" : "left"}.${toneOfStatus(message.status)}`, el("span.line", label));
     placed(arrow, `${middle(Math.min(from, to))} / ${middle(Math.max(from, to))}`);
     const button = el("button", when(message.time), lifelines(), arrow);
@@ -33,8 +34,8 @@ export function ladder({ messages, events, left_out: leftOut, time: start }, ope
     return button;
   };
   const buttons = messages.map(rung);
-  const notes = events.map(({ time, kind, text }) => [time, el("div", when(time), el(`span.event.${EVENT_TONES[kind] ?? ""}`, text))]);
-  const rows = [...messages.map(({ time }, index) => [time, buttons[index]]), ...notes].sort((a, b) => a[0] - b[0]);
+  const notes = events.map(({ after, time, kind, text }) => [after - 0.5, el("div", when(time), el(`span.event.${EVENT_TONES[kind] ?? ""}`, text))]);
+  const rows = [...buttons.entries(), ...notes].sort((a, b) => a[0] - b[0]);
   const grid = el("div.ladder", el("div", el("span"), parties.map((name) => el("span.party", name))), rows.map(([, row]) => row));
   grid.style.setProperty("--parties", parties.length);
   buttons[opened.index]?.onclick();

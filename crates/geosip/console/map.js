@@ -23,7 +23,7 @@ const map = L.map("map", {
 }).setView([20, 0], 2);
 L.control.scale().addTo(map);
 map.createPane("chosen").style.cssText = "z-index: 450; pointer-events: none";
-const above = { renderer: L.canvas({ pane: "chosen", padding: 0.4 }), interactive: false };
+const above = { renderer: L.canvas({ pane: "chosen", padding: 0.4 }), interactive: false, smoothFactor: 0.2 };
 const [labels, findings, chosen] = [1, 2, 3].map(() => L.featureGroup().addTo(map));
 
 let boundaries = L.featureGroup();
@@ -65,7 +65,7 @@ async function draw(wanted) {
     if (extent && (isFirst || !map.getBounds().intersects(extent))) moveTo(extent, 18);
     boundaries.addTo(map);
     label();
-    wanted.caption = `${drawn.toLocaleString("en")} on the map${civic ? `, ${civic} by address only` : ""}`;
+    wanted.caption = `Boundaries: ${drawn.toLocaleString("en")}${civic ? `, and ${civic} by address only` : ""}`;
   } catch (error) {
     Object.assign(wanted, { key: null, caption: `No map: ${error.message}` });
   }
@@ -123,7 +123,7 @@ export function showLocation(location, mayMove) {
   if (!location) return;
   location.candidates.forEach(({ polygons }, rank) => {
     const style = rank === 0
-      ? { color: colour("--accent"), weight: 2.5, fillOpacity: 0.2 }
+      ? { color: colour("--accent"), weight: 2.5, fillColor: "#2dd4bf", fillOpacity: 0.38 }
       : { color: colour("--border"), weight: 1.8, fillOpacity: 0.06 };
     if (polygons?.length) polygon(polygons, style).addTo(chosen).bringToBack();
   });

@@ -73,6 +73,10 @@ pub(crate) struct WorkerCounts {
     /// By [`CAUSES`]: those that did not.
     pub(super) exhausted: [Count; CAUSES.len()],
     pub(super) downgrades: Count,
+    /// What the console's recorder had no room for.
+    pub(super) unrecorded: Count,
+    /// What the HEP export had no room for.
+    pub(super) unexported: Count,
     /// By [`LOOKUP_KINDS`], then success and failure.
     pub(super) lookups: [[Histogram; 2]; LOOKUP_KINDS.len()],
 }

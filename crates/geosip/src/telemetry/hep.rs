@@ -53,7 +53,7 @@ pub(super) async fn export(node: &Node) {
                 None => None,
             };
             if sent.is_none() {
-                tap.miss();
+                node.telemetry.unsent.add(1);
             }
         }
     }

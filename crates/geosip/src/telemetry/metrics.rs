@@ -178,7 +178,8 @@ impl Scrape {
         let lines = crate::log::dropped_lines();
         page.counter("log_dropped_lines", "Log lines lost to a slow sink.", lines)?;
         let help = "Messages that were not exported by HEP.";
-        page.counter("hep_dropped_messages", help, telemetry.hep.missed())?;
+        let dropped = self.sum(|w| &w.unexported) + telemetry.unsent.get();
+        page.counter("hep_dropped_messages", help, dropped)?;
         let draining = *self.node.phase.borrow() != Phase::Serving;
         page.gauge("draining", "Whether it is shutting down.", draining.into())?;
         let started = telemetry.started.as_second();

@@ -29,7 +29,7 @@ use crate::site::Site;
 
 /// The bytes that the console's recorder takes in one round. Under load it misses messages,
 /// so that it costs little.
-const RECORDER_ALLOWANCE: usize = 1 << 20;
+const RECORDER_ALLOWANCE: usize = 256 << 10;
 /// The same for the HEP export, which is meant to miss nothing.
 const HEP_ALLOWANCE: usize = 16 << 20;
 const RECORDER_ROUND: Duration = Duration::from_millis(200);
@@ -44,6 +44,8 @@ pub(crate) struct Telemetry {
     services: Mutex<Vec<Arc<ServiceCounts>>>,
     recorder: Tap<Record>,
     hep: Tap<Packet>,
+    /// Messages that the HEP export took, but could not send.
+    unsent: Count,
     /// No worker takes this lock.
     recent: Mutex<Recent>,
 }
@@ -115,6 +117,7 @@ impl Default for Telemetry {
             services: Mutex::default(),
             recorder: Tap::new(RECORDER_ALLOWANCE),
             hep: Tap::new(HEP_ALLOWANCE),
+            unsent: Count::default(),
             recent: Mutex::default(),
         }
     }
@@ -127,7 +130,7 @@ impl Telemetry {
         for record in self.recorder.drain() {
             recent.record(record);
         }
-        recent.missed = self.recorder.missed();
+        recent.missed = lock(&self.workers).iter().map(|w| w.unrecorded.get()).sum();
         let locations = admin.is_some_and(|admin| admin.locations);
         let calls = admin.map_or(0, |admin| admin.recent_calls);
         recent.trim(calls, locations, Timestamp::now());
@@ -204,11 +207,12 @@ impl Reporter {
             bytes: bytes.to_vec(),
         };
         if self.records_calls {
-            let record = || Record::Message(packet());
-            self.telemetry.recorder.offer(bytes.len(), record);
+            self.record(bytes.len(), || Record::Message(packet()));
         }
         if self.exports {
-            self.telemetry.hep.offer(bytes.len(), packet);
+            self.telemetry
+                .hep
+                .offer(bytes.len(), &self.counts.unexported, packet);
         }
     }
 
@@ -222,7 +226,7 @@ impl Reporter {
             return;
         }
         let request = arrival.request.as_bytes();
-        self.telemetry.recorder.offer(request.len(), || {
+        self.record(request.len(), || {
             let time = Timestamp::now();
             let shown = decision.location(time).filter(|_| self.records_locations);
             Record::Decision(Box::new(Decided {
@@ -277,9 +281,14 @@ impl Reporter {
         }
     }
 
+    fn record(&self, bytes: usize, make: impl FnOnce() -> Record) {
+        let missed = &self.counts.unrecorded;
+        self.telemetry.recorder.offer(bytes, missed, make);
+    }
+
     fn incident(&self, call_id: &str, kind: IncidentKind, text: impl FnOnce() -> String) {
         if self.records_calls {
-            self.telemetry.recorder.offer(call_id.len(), || {
+            self.record(call_id.len(), || {
                 let (time, text) = (Timestamp::now().as_millisecond(), text());
                 Record::Incident(call_id.to_owned(), Incident { time, kind, text })
             });

@@ -63,10 +63,18 @@ pub(crate) struct Detail {
     #[serde(flatten)]
     summary: Summary,
     decision: Option<Explanation>,
-    events: Vec<Incident>,
+    events: Vec<Event>,
     messages: Vec<Rung>,
     /// Messages past the limits for one call.
     left_out: usize,
+}
+
+#[derive(Clone, Serialize)]
+struct Event {
+    /// How many of the call's messages came before it.
+    after: usize,
+    #[serde(flatten)]
+    incident: Incident,
 }
 
 /// A message in the ladder.
@@ -290,7 +298,8 @@ impl Call {
         detail.summary.failovers += usize::from(incident.kind == IncidentKind::Failover);
         if detail.events.len() < MAX_INCIDENTS {
             incident.text = clipped(&incident.text, 2 * MAX_FIELD);
-            detail.events.push(incident);
+            let after = detail.messages.len();
+            detail.events.push(Event { after, incident });
         }
     }
 

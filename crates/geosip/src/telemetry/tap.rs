@@ -1,11 +1,11 @@
 //! A bounded queue from the workers to a reader that comes by on a timer.
 
 use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use tokio::sync::mpsc;
 
-use super::lock;
+use super::{Count, lock};
 
 /// Each item counts as at least this many bytes.
 const MIN_COST: usize = 512;
@@ -16,7 +16,6 @@ pub(super) struct Tap<T> {
     receiver: Mutex<mpsc::Receiver<T>>,
     allowance: usize,
     spent: AtomicUsize,
-    missed: AtomicU64,
 }
 
 impl<T> Tap<T> {
@@ -28,18 +27,17 @@ impl<T> Tap<T> {
             receiver: Mutex::new(receiver),
             allowance,
             spent: AtomicUsize::new(0),
-            missed: AtomicU64::new(0),
         }
     }
 
-    /// Makes the item only if there is room for it.
-    pub(super) fn offer(&self, bytes: usize, make: impl FnOnce() -> T) {
+    /// Makes the item only if there is room for it, and otherwise counts it as `missed`.
+    pub(super) fn offer(&self, bytes: usize, missed: &Count, make: impl FnOnce() -> T) {
         if self.spent.load(Relaxed) >= self.allowance {
-            return self.miss();
+            return missed.add(1);
         }
         self.spent.fetch_add(bytes.max(MIN_COST), Relaxed);
         if self.sender.try_send(make()).is_err() {
-            self.miss();
+            missed.add(1);
         }
     }
 
@@ -49,15 +47,6 @@ impl<T> Tap<T> {
         self.spent.store(0, Relaxed);
         items
     }
-
-    /// Counts an item that was lost.
-    pub(super) fn miss(&self) {
-        self.missed.fetch_add(1, Relaxed);
-    }
-
-    pub(super) fn missed(&self) -> u64 {
-        self.missed.load(Relaxed)
-    }
 }
 
 #[cfg(test)]
@@ -66,15 +55,15 @@ mod tests {
 
     #[test]
     fn past_its_allowance_nothing_is_made_until_it_is_drained() {
-        let (tap, mut made) = (Tap::new(2048), 0);
+        let (tap, missed, mut made) = (Tap::new(2048), Count::default(), 0);
         for item in 0..5 {
-            tap.offer(1024, || {
+            tap.offer(1024, &missed, || {
                 made += 1;
                 item
             });
         }
-        assert_eq!((made, tap.missed(), tap.drain()), (2, 3, vec![0, 1]));
-        tap.offer(1 << 20, || 9);
+        assert_eq!((made, missed.get(), tap.drain()), (2, 3, vec![0, 1]));
+        tap.offer(1 << 20, &missed, || 9);
         assert_eq!(tap.drain(), [9]);
     }
 }
