@@ -1,5 +1,8 @@
 //! Whole calls over each transport, and the care of connections.
 
+use std::io::{Read, Write};
+use std::net::SocketAddr;
+
 use serde_json::json;
 
 use crate::support::Transport::{Tcp, Tls, Udp};
@@ -95,6 +98,27 @@ fn a_wildcard_listener_goes_by_its_advertised_address() {
 }
 
 #[test]
+fn a_wildcard_listener_sends_from_the_address_that_each_peer_used() {
+    let lab = Lab::new();
+    let listen = [("0.0.0.0", "127.0.0.9"), ("[::]", "[::1]")]
+        .map(|(any, ours)| json!({"address": format!("udp:{any}:0"), "advertise": ours}));
+    let proxy = lab.start(json!({"server": {"listen": listen, "workers": 4}}));
+    let peers = [
+        ("127.0.0.2", "127.0.0.9"),
+        ("127.0.0.3", "127.0.0.8"),
+        ("::1", "::1"),
+    ];
+    let phones = peers.map(|(phone, ours)| (Peer::on(phone), ours));
+    for (phone, ours) in phones.iter().cycle().take(12) {
+        let port = phone.dial(&proxy, Udp).remote.port();
+        let line = phone.dial_address(SocketAddr::new(ours.parse().unwrap(), port), Udp);
+        let call = line.invite(SOS).at(WEST).connect(&lab.west);
+        assert_eq!(call.answer.line.remote, line.remote);
+        assert_eq!(call.callee_hangs_up().line.remote, line.remote);
+    }
+}
+
+#[test]
 fn a_double_crlf_gets_one_back_and_a_single_one_nothing() {
     let lab = Lab::new();
     let proxy = lab.start(json!({}));
@@ -182,17 +206,18 @@ fn a_response_opens_a_connection_if_its_own_has_closed() {
 
 #[test]
 fn a_peer_that_closes_its_half_after_a_request_still_reads_the_answer() {
-    use std::io::{Read, Write};
     let lab = Lab::new();
     let proxy = lab.start(json!({}));
     let options = lab.caller.dial(&proxy, Tcp).options().to_string();
     let mut stream = std::net::TcpStream::connect(proxy.address(Tcp)).unwrap();
+    stream.set_read_timeout(Some(PATIENCE)).unwrap();
+    stream.write_all(b"\r\n\r\n").unwrap();
+    stream.read_exact(&mut [0; 2]).unwrap();
     // The request and the end of the stream go in one segment.
     socket2::SockRef::from(&stream).set_tcp_cork(true).unwrap();
     stream.write_all(options.as_bytes()).unwrap();
     stream.shutdown(std::net::Shutdown::Write).unwrap();
     let mut answer = String::new();
-    stream.set_read_timeout(Some(PATIENCE)).unwrap();
     stream.read_to_string(&mut answer).unwrap();
     assert_has(&answer, "SIP/2.0 200 ");
 }

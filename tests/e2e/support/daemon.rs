@@ -1,7 +1,7 @@
 //! A running `geosip run`, and its log.
 
 use std::io::{BufRead, BufReader};
-use std::net::{Ipv4Addr, SocketAddr};
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
 use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Arc, Mutex};
@@ -70,7 +70,10 @@ impl Daemon {
         self.listeners.iter().filter_map(move |listener| {
             let mut address: SocketAddr = listener.strip_prefix(&prefix)?.parse().unwrap();
             if address.ip().is_unspecified() {
-                address.set_ip(Ipv4Addr::LOCALHOST.into());
+                address.set_ip(match address {
+                    SocketAddr::V4(_) => Ipv4Addr::LOCALHOST.into(),
+                    SocketAddr::V6(_) => Ipv6Addr::LOCALHOST.into(),
+                });
             }
             Some(address)
         })

@@ -1,7 +1,7 @@
 //! Opening the listeners.
 
 use std::io;
-use std::net::{SocketAddr, TcpListener, UdpSocket};
+use std::net::{SocketAddr, TcpListener};
 
 use anyhow::Context;
 use geosip_proxy::Listener;
@@ -10,6 +10,7 @@ use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::socket::{setsockopt, sockopt};
 use socket2::{Domain, Type};
 
+use super::udp;
 use crate::config::Listen;
 
 /// Holds a burst of some thousand requests. The kernel may grant less: see `net.core.rmem_max`.
@@ -17,7 +18,7 @@ const UDP_BUFFER: usize = 4 << 20;
 const BACKLOG: i32 = 4096;
 
 pub(super) enum Socket {
-    Udp(UdpSocket),
+    Udp(udp::Socket),
     Stream(TcpListener),
 }
 
@@ -36,7 +37,7 @@ pub(super) fn bind_all(
     }
     let open = |(socket, listener): (socket2::Socket, Listener)| {
         let socket = match listener.transport {
-            Transport::Udp => Socket::Udp(socket.into()),
+            Transport::Udp => Socket::Udp(udp::Socket::new(socket.into())?),
             Transport::Tcp | Transport::Tls => {
                 let name = format!("{}:{}", listener.transport, listener.address);
                 (socket.listen(BACKLOG))

@@ -5,7 +5,6 @@
 use std::cell::{Cell, RefCell};
 use std::io;
 use std::net::SocketAddr;
-use std::os::fd::AsRawFd;
 use std::rc::Rc;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -328,7 +327,7 @@ impl Worker {
             }
         }
         let socket_of = |listener| match self.node.sockets.get(usize::from(listener))? {
-            Socket::Udp(socket) => Some(socket.as_raw_fd()),
+            Socket::Udp(socket) => Some(socket),
             Socket::Stream(_) => None,
         };
         state.datagrams.send(buffer, socket_of, |remote| {

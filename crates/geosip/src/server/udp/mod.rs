@@ -1,10 +1,13 @@
 //! Datagrams, many to a system call.
 
+mod wildcard;
+
 use std::io::{self, IoSlice, IoSliceMut};
 use std::net::{SocketAddr, UdpSocket};
 use std::ops::Range;
 use std::os::fd::{AsRawFd, RawFd};
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Instant;
 
 use geosip_proxy::{Flow, TransportFault};
@@ -14,40 +17,79 @@ use nix::libc::{SO_EE_ORIGIN_ICMP, SO_EE_ORIGIN_ICMP6, sock_extended_err};
 use nix::sys::socket::{
     ControlMessage, ControlMessageOwned, MsgFlags, MultiHeaders, SockaddrStorage,
 };
-use nix::sys::socket::{recvmmsg, recvmsg, sendmmsg, sendto};
+use nix::sys::socket::{recvmmsg, recvmsg, sendmmsg, sendto, setsockopt, sockopt};
 use smallvec::SmallVec;
 use tokio::io::Interest;
 use tokio::io::unix::AsyncFd;
 use tokio::task::spawn_local;
 
+use self::wildcard::LocalAddresses;
 use super::worker::Worker;
 
 const BATCH: usize = 16;
 const MAX_DATAGRAM: usize = 65_535;
 /// A send may fail for an earlier datagram's ICMP error, so it is tried this often.
 const SEND_TRIES: u8 = 4;
+/// Room for the control messages of one datagram or error.
+const CONTROL_SIZE: usize = 256;
+
+/// A listener.
+pub(super) struct Socket {
+    socket: UdpSocket,
+    /// Present if it is bound to every address.
+    wildcard: Option<Arc<LocalAddresses>>,
+}
+
+impl Socket {
+    pub(super) fn new(socket: UdpSocket) -> io::Result<Self> {
+        let address = socket.local_addr()?;
+        let wildcard = address.ip().is_unspecified();
+        match address {
+            SocketAddr::V4(_) => setsockopt(&socket, sockopt::Ipv4PacketInfo, &wildcard)?,
+            SocketAddr::V6(_) => setsockopt(&socket, sockopt::Ipv6RecvPacketInfo, &wildcard)?,
+        }
+        let wildcard = wildcard.then(|| Arc::new(LocalAddresses::new()));
+        Ok(Self { socket, wildcard })
+    }
+}
 
 /// Makes `worker` the reader of a listener.
 pub(super) fn spawn_reader(
     worker: &Rc<Worker>,
     listener: u8,
-    socket: &UdpSocket,
+    Socket { socket, wildcard }: &Socket,
 ) -> io::Result<()> {
     let interest = Interest::READABLE | Interest::ERROR;
     // tokio's own socket would also wake us after every send. This is deprecated for types that
     // might close their descriptor early, which a `UdpSocket` cannot.
     #[allow(deprecated)]
     let socket = Rc::new(AsyncFd::with_interest(socket.try_clone()?, interest)?);
-    spawn_local(read_datagrams(worker.clone(), listener, socket.clone()));
+    spawn_local(read_datagrams(
+        worker.clone(),
+        listener,
+        socket.clone(),
+        wildcard.clone(),
+    ));
     spawn_local(read_errors(worker.clone(), socket));
     Ok(())
 }
 
-async fn read_datagrams(worker: Rc<Worker>, listener: u8, socket: Rc<AsyncFd<UdpSocket>>) {
+async fn read_datagrams(
+    worker: Rc<Worker>,
+    listener: u8,
+    socket: Rc<AsyncFd<UdpSocket>>,
+    wildcard: Option<Arc<LocalAddresses>>,
+) {
     let mut buffer = vec![0; BATCH * MAX_DATAGRAM];
-    let mut headers = MultiHeaders::preallocate(BATCH, None);
+    let control = wildcard.as_ref().map(|_| vec![0; CONTROL_SIZE]);
+    let mut headers = MultiHeaders::preallocate(BATCH, control);
     while let Ok(mut ready) = socket.readable().await {
-        let received = match receive(socket.as_raw_fd(), &mut headers, &mut buffer) {
+        let received = match receive(
+            socket.as_raw_fd(),
+            &mut headers,
+            &mut buffer,
+            wildcard.as_deref(),
+        ) {
             Ok(received) => received,
             Err(Errno::EAGAIN) => SmallVec::new(),
             // An ICMP error, which `read_errors` deals with.
@@ -84,13 +126,20 @@ fn receive(
     socket: RawFd,
     headers: &mut MultiHeaders<SockaddrStorage>,
     buffer: &mut [u8],
+    wildcard: Option<&LocalAddresses>,
 ) -> nix::Result<Received> {
     let mut chunks = buffer.chunks_mut(MAX_DATAGRAM);
     let mut slots = [(); BATCH].map(|()| [IoSliceMut::new(chunks.next().unwrap_or_default())]);
     let messages = recvmmsg(socket, headers, &mut slots, MsgFlags::MSG_DONTWAIT, None)?;
-    Ok(messages
-        .map(|m| (m.bytes, m.address.and_then(to_address)))
-        .collect())
+    let received = messages.map(|message| {
+        let remote = message.address.and_then(to_address);
+        if let (Some(wildcard), Some(remote)) = (wildcard, remote) {
+            let controls = message.cmsgs().into_iter().flatten();
+            controls.for_each(|control| wildcard.note(remote.ip(), &control));
+        }
+        (message.bytes, remote)
+    });
+    Ok(received.collect())
 }
 
 async fn read_errors(worker: Rc<Worker>, socket: Rc<AsyncFd<UdpSocket>>) {
@@ -109,7 +158,7 @@ async fn read_errors(worker: Rc<Worker>, socket: Rc<AsyncFd<UdpSocket>>) {
 
 /// The destination that the next queued error is about, if it says "unreachable".
 fn receive_error(socket: RawFd) -> nix::Result<Option<SocketAddr>> {
-    let mut control = vec![0; 256];
+    let mut control = vec![0; CONTROL_SIZE];
     let flags = MsgFlags::MSG_ERRQUEUE | MsgFlags::MSG_DONTWAIT;
     let message = recvmsg::<SockaddrStorage>(socket, &mut [], Some(&mut control), flags)?;
     let unreachable = message.cmsgs()?.any(|control| match control {
@@ -160,10 +209,10 @@ impl Batch {
     }
 
     /// Sends them all, in order. `unreachable` is told of each that the kernel refuses.
-    pub(super) fn send(
+    pub(super) fn send<'a>(
         &mut self,
         buffer: &[u8],
-        socket_of: impl Fn(u8) -> Option<RawFd>,
+        socket_of: impl Fn(u8) -> Option<&'a Socket>,
         mut unreachable: impl FnMut(SocketAddr),
     ) {
         let runs = self.queued.chunk_by(|a, b| a.0.listener == b.0.listener);
@@ -193,13 +242,23 @@ impl Batch {
 
 /// Returns how many were sent.
 fn send(
-    socket: RawFd,
+    Socket { socket, wildcard }: &Socket,
     headers: &mut MultiHeaders<SockaddrStorage>,
     datagrams: &[(Flow, Range<usize>)],
     buffer: &[u8],
 ) -> nix::Result<usize> {
-    let flags = MsgFlags::MSG_DONTWAIT;
-    if let [(flow, bytes)] = datagrams {
+    let (socket, flags) = (socket.as_raw_fd(), MsgFlags::MSG_DONTWAIT);
+    // Each datagram of a wildcard listener may need its own source address.
+    if let [(flow, bytes), rest @ ..] = datagrams
+        && (rest.is_empty() || wildcard.is_some())
+    {
+        if let Some(local) = wildcard.as_ref().and_then(|w| w.toward(flow.remote.ip())) {
+            match wildcard::send_from(socket, local, flow.remote, &buffer[bytes.clone()]) {
+                // The address has left this host, or is one that only receives.
+                Err(Errno::EINVAL | Errno::ENETUNREACH | Errno::EADDRNOTAVAIL) => {}
+                sent => return sent.map(|_| 1),
+            }
+        }
         let address = SockaddrStorage::from(flow.remote);
         return sendto(socket, &buffer[bytes.clone()], &address, flags).map(|_| 1);
     }
