@@ -118,6 +118,7 @@ fn parse_and_decide(router: &Router, bytes: &[u8]) -> Step {
         may_relay: true,
         routed_onward: false,
         addressed_to_us: false,
+        in_emergency_call: false,
     };
     router.decide(&arrival, Timestamp::UNIX_EPOCH, 1, &Answers::new())
 }

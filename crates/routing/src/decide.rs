@@ -1,7 +1,7 @@
 //! The course of a decision: relay or refuse, insert, check permission, locate, retarget.
 
 use geosip_proxy::{Arrival, Forward, Plan, Rejection};
-use geosip_sip::Scheme;
+use geosip_sip::{Address, Message, Name, Scheme};
 use jiff::Timestamp;
 
 use crate::config::{Match, Rule, service_urn};
@@ -108,8 +108,11 @@ impl<'a> Call<'a> {
         if arrival.routed_onward && !arrival.may_relay && !emergency {
             return self.forbid();
         }
-        // RFC 6881 SP-25; an ESRP maps every call.
-        let follows_route = arrival.routed_onward && arrival.may_relay && !service.is_i3();
+        // RFC 6881 SP-25; an ESRP maps every call, and a garbled Route must not cost one.
+        let follows_route = arrival.routed_onward
+            && arrival.may_relay
+            && !service.is_i3()
+            && (!emergency || has_sound_route(arrival.request));
         if arrival.routed_onward {
             self.explanation.note(if follows_route {
                 Event::FollowsRoute
@@ -329,6 +332,14 @@ impl<'a> Call<'a> {
             located: None,
         })
     }
+}
+
+/// Whether every Route value is a SIP URI with a transport that we speak.
+fn has_sound_route(request: &Message<'_>) -> bool {
+    request.values(Name::Route).all(|value| {
+        let uri = Address::parse(value).and_then(|address| address.parsed_uri()?.sip());
+        uri.is_some_and(|uri| uri.transport().is_ok())
+    })
 }
 
 /// The 424 or, for a request with no location header, 480 (RFC 6442 §4.3).

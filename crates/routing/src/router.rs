@@ -144,14 +144,11 @@ impl Router {
             Some(self.find(&uri)?.0)
         });
         let conveyance = Conveyance::read(request, arrival.trusted);
-        let mut changes = Changes::new(
-            arrival,
-            &conveyance,
-            &self.hostname,
-            self.is_emergency(&arrival.uri),
-        );
-        changes.drop_location =
-            dialled.clone().any(drops_location) && !dialled.clone().any(Service::is_emergency);
+        let emergency = arrival.in_emergency_call || self.is_emergency(&arrival.uri);
+        let mut changes = Changes::new(arrival, &conveyance, &self.hostname, emergency);
+        changes.drop_location = !emergency
+            && dialled.clone().any(drops_location)
+            && !dialled.clone().any(Service::is_emergency);
         changes.rewrite()
     }
 

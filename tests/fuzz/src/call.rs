@@ -8,8 +8,10 @@ use geosip_proxy::{
     Arrival, Destination, Flow, Id, Link, Outbox, Output, Policy, Proxy, Rewrite, Shard, Transmit,
     TransportFault, Verdict,
 };
-use geosip_routing::{Action, Answer, Answers, Explanation, Failure, Lookup, Mapping, Query, Step};
-use geosip_sip::{Message, Method, Name, Response, StartLine, Transport};
+use geosip_routing::{
+    Action, Answer, Answers, Explanation, Failure, Lookup, Mapping, Outcome, Query, Step,
+};
+use geosip_sip::{Address, Message, Method, Name, Response, StartLine, Transport};
 
 use crate::Script;
 use crate::checks::check_forwarded;
@@ -101,8 +103,8 @@ struct Decider {
     decision: Option<Explanation>,
 }
 
-impl Policy for Decider {
-    fn decide(&mut self, id: Id, arrival: &Arrival<'_>) -> Option<Verdict> {
+impl Decider {
+    fn ask(&mut self, id: Id, arrival: &Arrival<'_>) -> Option<Verdict> {
         match self.site.router.decide(arrival, NOW, 0x1234, &self.answers) {
             Step::Need(lookups) => {
                 self.lookups.extend(
@@ -124,6 +126,14 @@ impl Policy for Decider {
                 })
             }
         }
+    }
+}
+
+impl Policy for Decider {
+    /// A late retransmission is a new request.
+    fn decide(&mut self, id: Id, arrival: &Arrival<'_>) -> Option<Verdict> {
+        self.answers = Answers::new();
+        self.ask(id, arrival)
     }
 
     fn clean(&self, arrival: &Arrival<'_>) -> Rewrite {
@@ -175,8 +185,21 @@ impl Call<'_> {
             assert!(!seen.finals.is_empty(), "an INVITE got no final response");
         }
         if valid && is_emergency_call(request) {
+            // Whether a sound Route of a trusted source leads anywhere is not up to us.
+            let is_sip = |route| {
+                Address::parse(route)
+                    .and_then(|route| route.parsed_uri()?.sip())
+                    .is_some()
+            };
+            let relayed = self
+                .decider
+                .decision
+                .as_ref()
+                .is_some_and(|decision| decision.outcome == Outcome::Relayed)
+                && is_trusted(self.caller.remote)
+                && request.values(Name::Route).all(is_sip);
             assert!(
-                seen.forwarded || seen.cancelled,
+                seen.forwarded || seen.cancelled || relayed,
                 "an emergency call got {:?}",
                 seen.finals
             );
@@ -220,7 +243,7 @@ impl Call<'_> {
                 .answers
                 .record(lookup.id, answer(&lookup.query, script));
             self.proxy
-                .reconsider(self.now, id, |arrival| decider.decide(id, arrival));
+                .reconsider(self.now, id, |arrival| decider.ask(id, arrival));
         }
     }
 

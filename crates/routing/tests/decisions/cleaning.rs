@@ -95,6 +95,15 @@ fn an_untrusted_asserted_identity_is_removed_except_from_an_emergency_request() 
 }
 
 #[test]
+fn a_later_request_of_an_emergency_call_keeps_its_identity() {
+    let update = Request {
+        in_emergency_call: true,
+        ..invite(BOB, &[ASSERTED, "Privacy: id"]).stranger()
+    };
+    assert_eq!(cleaned(&update, &dropping()), [update.text.as_str(); 2]);
+}
+
+#[test]
 fn an_identity_with_id_privacy_does_not_leave_the_trust_domain() {
     let has = |uri, privacy| {
         cleaned(&invite(uri, &[ASSERTED, privacy]), &plain()).map(|sent| sent.contains(ASSERTED))

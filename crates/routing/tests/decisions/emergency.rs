@@ -176,3 +176,16 @@ fn with_no_location_server_the_default_location_only_routes() {
         ("east", routed.request.clone(), false)
     );
 }
+
+#[test]
+fn a_route_that_cannot_be_followed_gives_way_to_mapping() {
+    for route in [
+        "<sip:next.example;lr",
+        "<sip:next example;lr>",
+        "<tel:911>",
+        "<sip:next.example;transport=sctp;lr>",
+    ] {
+        let request = invite(SOS, &[CID, &format!("Route: {route}")]).at(EAST);
+        assert_eq!(request.to(&plain()).target(), "east", "{route}");
+    }
+}

@@ -202,6 +202,7 @@ pub(crate) struct Request {
     pub(crate) source: &'static str,
     pub(crate) trusted: bool,
     pub(crate) may_relay: bool,
+    pub(crate) in_emergency_call: bool,
     pub(crate) transport: Transport,
 }
 
@@ -216,6 +217,7 @@ pub(crate) fn invite(uri: &str, lines: &[&str]) -> Request {
         source: "192.0.2.4:5060",
         trusted: true,
         may_relay: true,
+        in_emergency_call: false,
         transport: Transport::Udp,
     }
 }
@@ -287,6 +289,7 @@ impl Request {
             may_relay: self.may_relay,
             routed_onward: request.has(Name::Route),
             addressed_to_us: uri.as_str().ends_with("proxy.example.net"),
+            in_emergency_call: self.in_emergency_call,
         })
     }
 
