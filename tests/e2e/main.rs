@@ -5,9 +5,11 @@
 //! binary. `-- --ignored interop_` runs those that need Debian's Kamailio and SIPp.
 #![cfg(test)]
 
+mod conformance;
 mod dns;
 mod failover;
 mod insertion;
+mod interop;
 mod lifecycle;
 mod limits;
 mod lost;
