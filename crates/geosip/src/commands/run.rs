@@ -12,7 +12,7 @@ use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::time::sleep;
 use tracing::{error, field, info, warn};
 
-use super::ConfigArg;
+use super::{ConfigArg, Stop};
 use crate::http::Listeners;
 use crate::log::Logger;
 use crate::server::{Node, Phase, Server};
@@ -34,20 +34,6 @@ pub(crate) struct Args {
     config: ConfigArg,
 }
 
-struct Stop {
-    terminate: Signal,
-    interrupt: Signal,
-}
-
-impl Stop {
-    async fn requested(&mut self) {
-        tokio::select! {
-            _ = self.terminate.recv() => {}
-            _ = self.interrupt.recv() => {}
-        }
-    }
-}
-
 impl Args {
     pub(crate) fn run(self) -> anyhow::Result<ExitCode> {
         let mut builder = tokio::runtime::Builder::new_current_thread();
@@ -63,10 +49,7 @@ async fn serve(path: &Path) -> anyhow::Result<()> {
     // Before loading, so that an early SIGHUP does not end the process.
     let hangup = signal(SignalKind::hangup())?;
     let site = Arc::new(Site::load(path, Purpose::Start, &mut |_| {})?);
-    let mut stop = Stop {
-        terminate: signal(SignalKind::terminate())?,
-        interrupt: signal(SignalKind::interrupt())?,
-    };
+    let mut stop = Stop::new()?;
     let _logger = Logger::start(site.config.log)?;
     abort_on_panic();
     report(&site);

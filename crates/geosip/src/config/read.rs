@@ -184,17 +184,8 @@ fn explain(error: &ConfigError, text: &str) -> String {
             ..
         } => {
             let key = key.as_ref().map(|key| format!("{key}: "));
-            let mend = match *expected {
-                "an array" if unexpected.to_string() == "map" => {
-                    "; write its header with [[double brackets]]"
-                }
-                "an array" => "; put it in [brackets]",
-                _ => "",
-            };
-            format!(
-                "{}found {unexpected}, but it must be {expected}{mend}",
-                key.unwrap_or_default()
-            )
+            let mismatch = mismatch(&unexpected.to_string(), expected);
+            format!("{}{mismatch}", key.unwrap_or_default())
         }
         ConfigError::FileParse { cause, .. } => {
             let cause = cause.to_string();
@@ -209,8 +200,21 @@ fn explain(error: &ConfigError, text: &str) -> String {
         _ if text.trim().is_empty() => {
             "the file is empty; it needs at least a [server] table".into()
         }
+        ConfigError::Message(message) if message.ends_with("expected a sequence") => {
+            let found = message.trim_start_matches("invalid type: ");
+            mismatch(found.trim_end_matches(", expected a sequence"), "an array")
+        }
         other => suggest(other.to_string()),
     }
+}
+
+fn mismatch(found: &str, expected: &str) -> String {
+    let mend = match (found, expected) {
+        ("map", "an array") => "; write its header with [[double brackets]]",
+        (_, "an array") => "; put it in [brackets]",
+        _ => "",
+    };
+    format!("found {found}, but it must be {expected}{mend}")
 }
 
 /// Adds the nearest known name to a message that lists an unknown one and then the known ones.
