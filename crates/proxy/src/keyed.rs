@@ -1,7 +1,5 @@
 //! Keyed hashes, and the unguessable values made with them.
 
-use std::hash::Hasher;
-
 use arrayvec::ArrayString;
 use sha2::{Digest, Sha256};
 use siphasher::{sip, sip128};
@@ -20,13 +18,13 @@ impl Key {
 
     /// For table keys and tags.
     pub(crate) fn hash<'a>(&self, parts: impl IntoIterator<Item = &'a [u8]>) -> u64 {
-        absorb(sip::SipHasher13::new_with_key(&self.0), parts).finish()
+        sip::SipHasher13::new_with_key(&self.0).hash(&joined(parts))
     }
 
     /// For signatures.
     pub(crate) fn sign<'a>(&self, parts: impl IntoIterator<Item = &'a [u8]>) -> [u8; 16] {
-        let hasher = absorb(sip128::SipHasher24::new_with_key(&self.0), parts);
-        sip128::Hasher128::finish128(&hasher).as_bytes()
+        let hasher = sip128::SipHasher24::new_with_key(&self.0);
+        hasher.hash(&joined(parts)).as_bytes()
     }
 }
 
@@ -36,12 +34,14 @@ impl std::fmt::Debug for Key {
     }
 }
 
-fn absorb<'a, H: Hasher>(mut hasher: H, parts: impl IntoIterator<Item = &'a [u8]>) -> H {
+/// Each part after its length, so that no two lists read the same.
+fn joined<'a>(parts: impl IntoIterator<Item = &'a [u8]>) -> Vec<u8> {
+    let mut joined = Vec::with_capacity(256);
     for part in parts {
-        hasher.write(&(part.len() as u32).to_le_bytes());
-        hasher.write(part);
+        joined.extend_from_slice(&(part.len() as u32).to_le_bytes());
+        joined.extend_from_slice(part);
     }
-    hasher
+    joined
 }
 
 /// A stream of values that a peer cannot predict.

@@ -1,8 +1,7 @@
 //! The values of From, To, Contact, Route and their like (RFC 3261 §20.10).
 
-use memchr::{memchr, memchr2};
-
 use crate::Uri;
+use crate::scan::find;
 use crate::syntax::{self, Params};
 
 /// A `name-addr` or an `addr-spec`, with its header parameters.
@@ -20,7 +19,7 @@ impl<'a> Address<'a> {
     pub fn parse(text: &'a str) -> Option<Self> {
         let bytes = text.as_bytes();
         let mut at = 0;
-        while let Some(found) = memchr2(b'<', b'"', &bytes[at..]) {
+        while let Some(found) = find(&bytes[at..], [b'<', b'"']) {
             let open = at + found;
             if bytes[at..open].contains(&b';') && bytes[at..open].contains(&b':') {
                 break; // The quote belongs to a parameter of a bare URI.
@@ -29,7 +28,7 @@ impl<'a> Address<'a> {
                 at = syntax::closing_quote(bytes, open)? + 1;
                 continue;
             }
-            let close = open + memchr(b'>', &bytes[open..])?;
+            let close = open + find(&bytes[open..], [b'>'])?;
             return Some(Self {
                 display_name: text[..open].trim_ascii(),
                 uri: text[open + 1..close].trim_ascii(),

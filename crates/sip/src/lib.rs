@@ -13,6 +13,7 @@ mod message;
 mod method;
 mod name;
 mod response;
+mod scan;
 pub mod syntax;
 mod transport;
 mod uri;

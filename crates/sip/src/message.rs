@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use memchr::{memchr, memchr_iter};
 use smallvec::SmallVec;
 
+use crate::scan::find;
 use crate::{Fault, Method, Name, class, syntax};
 
 /// The most header lines in one message. Real ones have a few dozen.
@@ -79,7 +79,7 @@ impl<'a> Message<'a> {
     pub fn parse(bytes: &'a [u8]) -> Result<Self, NotSip> {
         let blank = bytes.iter().take_while(|b| matches!(b, b'\r' | b'\n'));
         let bytes = &bytes[blank.count()..];
-        let first_end = memchr(b'\n', bytes).ok_or(NotSip)? + 1;
+        let first_end = find(bytes, [b'\n']).ok_or(NotSip)? + 1;
         u32::try_from(bytes.len()).map_err(|_| NotSip)?;
         let (start, fault) = parse_start(bytes[..first_end].trim_ascii_end())?;
         let mut message = Self {
@@ -112,7 +112,7 @@ impl<'a> Message<'a> {
         let mut returns = usize::from(bytes[..at].ends_with(b"\r\n"));
         let mut lines = 1;
         let head_end = loop {
-            let end = memchr(b'\n', &bytes[at..]).map_or(bytes.len(), |found| at + found + 1);
+            let end = find(&bytes[at..], [b'\n']).map_or(bytes.len(), |found| at + found + 1);
             let line = &bytes[at..end];
             lines += 1;
             returns += usize::from(line.ends_with(b"\r\n"));
@@ -126,7 +126,7 @@ impl<'a> Message<'a> {
         self.headers.end = at;
         self.irregular = returns != lines;
         // Another element might take a lone CR for a line end, and see a header that we did not.
-        if memchr_iter(b'\r', &bytes[..head_end]).count() != returns {
+        if memchr::memchr_iter(b'\r', &bytes[..head_end]).count() != returns {
             self.note(Fault::LoneCarriageReturn);
         }
         head_end
@@ -323,7 +323,7 @@ impl<'a> Header<'a> {
 fn parse_start(line: &[u8]) -> Result<(Start, Option<Fault>), NotSip> {
     let is_sip = |word: &[u8]| word.len() > 4 && word[..4].eq_ignore_ascii_case(b"SIP/");
     let version_fault = |word: &[u8]| (&word[4..] != b"2.0").then_some(Fault::Version);
-    let first_space = memchr(b' ', line).ok_or(NotSip)?;
+    let first_space = find(line, [b' ']).ok_or(NotSip)?;
     let (first, rest) = (&line[..first_space], &line[first_space + 1..]);
     if is_sip(first) {
         let code = rest.split(|&byte| byte == b' ').next().unwrap_or_default();
@@ -334,7 +334,7 @@ fn parse_start(line: &[u8]) -> Result<(Start, Option<Fault>), NotSip> {
         return Ok((start, version_fault(first)));
     }
     let method = str::from_utf8(first).map_err(|_| NotSip)?;
-    let last_space = memchr::memrchr(b' ', line).ok_or(NotSip)?;
+    let last_space = line.iter().rposition(|&byte| byte == b' ').ok_or(NotSip)?;
     let version = &line[last_space + 1..];
     if !syntax::is_token(method) || last_space == first_space || !is_sip(version) {
         return Err(NotSip);
@@ -345,7 +345,7 @@ fn parse_start(line: &[u8]) -> Result<(Start, Option<Fault>), NotSip> {
 }
 
 fn lossy_text(bytes: &[u8]) -> Cow<'_, str> {
-    if let Ok(text) = str::from_utf8(bytes) {
+    if let Ok(text) = simdutf8::basic::from_utf8(bytes) {
         return Cow::Borrowed(text);
     }
     let mut text = String::with_capacity(bytes.len());

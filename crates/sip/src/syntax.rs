@@ -5,9 +5,8 @@
 
 use std::borrow::Cow;
 
-use memchr::{memchr, memchr2, memchr3};
-
 use crate::class;
+use crate::scan::find;
 
 /// Whether `text` is one `token`.
 pub fn is_token(text: &str) -> bool {
@@ -15,16 +14,20 @@ pub fn is_token(text: &str) -> bool {
 }
 
 /// A number written with digits alone.
-pub fn number<T: std::str::FromStr>(text: &str) -> Option<T> {
-    let digits = text.bytes().all(|byte| byte.is_ascii_digit());
-    text.parse().ok().filter(|_| digits)
+pub fn number<T: TryFrom<u32>>(text: &str) -> Option<T> {
+    let value = text.bytes().try_fold(0_u32, |value, byte| {
+        value
+            .checked_mul(10)?
+            .checked_add(char::from(byte).to_digit(10)?)
+    });
+    value.filter(|_| !text.is_empty())?.try_into().ok()
 }
 
 /// The index of the quote that closes the string opened at `open`.
 pub(crate) fn closing_quote(bytes: &[u8], open: usize) -> Option<usize> {
     let mut at = open + 1;
     loop {
-        at += memchr2(b'"', b'\\', bytes.get(at..)?)?;
+        at += find(bytes.get(at..)?, [b'"', b'\\'])?;
         if bytes[at] == b'"' {
             return Some(at);
         }
@@ -37,10 +40,10 @@ fn find_separator(text: &str, separator: u8) -> Option<usize> {
     let bytes = text.as_bytes();
     let mut at = 0;
     loop {
-        at += memchr3(separator, b'"', b'<', bytes.get(at..)?)?;
+        at += find(bytes.get(at..)?, [separator, b'"', b'<'])?;
         at = match bytes[at] {
             b'"' => closing_quote(bytes, at)?,
-            b'<' => at + memchr(b'>', &bytes[at..])?,
+            b'<' => at + find(&bytes[at..], [b'>'])?,
             _ => return Some(at),
         } + 1;
     }

@@ -3,10 +3,9 @@
 use std::fmt;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
-use crate::{Transport, class};
-use memchr::memchr;
-
+use crate::scan::find;
 use crate::syntax::{self, Params};
+use crate::{Transport, class};
 
 /// Any absolute URI. SIP and SIPS URIs are parsed into their parts.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -229,12 +228,12 @@ fn parse_ipv6(text: &str) -> Option<Ipv6Addr> {
 }
 
 fn split_at_byte(text: &str, byte: u8) -> Option<(&str, &str)> {
-    let at = memchr(byte, text.as_bytes())?;
+    let at = find(text.as_bytes(), [byte])?;
     Some((&text[..at], &text[at + 1..]))
 }
 
 fn split_before(text: &str, byte: u8) -> (&str, &str) {
-    text.split_at(memchr(byte, text.as_bytes()).unwrap_or(text.len()))
+    text.split_at(find(text.as_bytes(), [byte]).unwrap_or(text.len()))
 }
 
 #[cfg(test)]

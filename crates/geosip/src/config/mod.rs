@@ -52,6 +52,14 @@ pub(crate) struct Server {
     pub(crate) workers: Option<NonZeroUsize>,
     #[serde(default = "seconds::<30>")]
     pub(crate) drain_timeout: TimeSpan,
+    #[serde(default = "Server::default_batch_delay")]
+    pub(crate) batch_delay: TimeSpan,
+}
+
+impl Server {
+    fn default_batch_delay() -> TimeSpan {
+        TimeSpan(Duration::from_millis(5))
+    }
 }
 
 #[derive(Clone, Default, Deserialize)]

@@ -22,6 +22,7 @@ const LISTS: [&str; 7] = [
 ];
 /// A request is held for 32 seconds at most, and a LoST query may follow the dereference.
 const MAX_DEREFERENCE_TIMEOUT: Duration = Duration::from_secs(15);
+const MAX_BATCH_DELAY: Duration = Duration::from_millis(20);
 const MAX_RECENT_CALLS: usize = 2000;
 
 impl Config {
@@ -103,6 +104,10 @@ impl Config {
         ensure!(
             server.workers.is_none_or(|workers| workers.get() <= 256),
             "server.workers: give at most 256"
+        );
+        ensure!(
+            server.batch_delay.0 <= MAX_BATCH_DELAY,
+            "server.batch_delay: give 0ms to 20ms"
         );
         ensure!(
             self.dereference.timeout.0 <= MAX_DEREFERENCE_TIMEOUT,

@@ -8,6 +8,7 @@ mod decider;
 mod health;
 mod lookup;
 mod observer;
+mod pace;
 mod socket;
 mod stream;
 mod udp;

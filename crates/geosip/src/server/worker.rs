@@ -20,7 +20,7 @@ use super::lookup::{self, LookedUp, Tickets};
 use super::observer::{Direction, Observer};
 use super::socket::Socket;
 use super::stream::{self, Connection, Connections};
-use super::{Node, Phase, health, udp};
+use super::{Node, Phase, health, pace, udp};
 use crate::site::Site;
 
 /// Timers run no more often than this, so that many share a wake-up.
@@ -64,6 +64,7 @@ impl Worker {
         started: &std::sync::mpsc::Sender<io::Result<()>>,
     ) {
         let mut builder = tokio::runtime::Builder::new_current_thread();
+        builder.on_thread_park(pace::rest);
         let served = builder.enable_all().build_local(Default::default());
         let served = served.and_then(|runtime| {
             runtime.block_on(async {
@@ -127,6 +128,7 @@ impl Worker {
                 _ = site.changed() => {
                     let (site, state) = (node.site(), &mut *self.state.borrow_mut());
                     state.proxy.reconfigure(site.proxy_settings(node.listeners.clone()));
+                    pace::allow(site.config.server.batch_delay.0);
                     state.decider.observer.follow(&site);
                     state.decider.site = site;
                 }
@@ -343,6 +345,7 @@ impl Worker {
 
 impl State {
     fn handle_message(&mut self, now: Instant, source: Source<'_>, message: &Message<'_>) {
+        pace::count_message();
         self.decider
             .observer
             .message(Direction::In, source.flow, message.as_bytes());

@@ -40,7 +40,7 @@ pub fn decode_labelled<'a>(bytes: &'a [u8], charset: Option<&str>) -> Decoded<'a
         return Decoded { guessed, ..decoded };
     }
     // Legacy text is almost never valid UTF-8 by chance, whereas stale labels are common.
-    if let Ok(text) = str::from_utf8(bytes) {
+    if let Ok(text) = simdutf8::basic::from_utf8(bytes) {
         return Decoded {
             text: Cow::Borrowed(text),
             encoding: UTF_8.name(),

@@ -26,7 +26,7 @@ use tokio::task::spawn_local;
 use self::wildcard::LocalAddresses;
 use super::worker::Worker;
 
-const BATCH: usize = 16;
+const BATCH: usize = 32;
 const MAX_DATAGRAM: usize = 65_535;
 /// A send may fail for an earlier datagram's ICMP error, so it is tried this often.
 const SEND_TRIES: u8 = 4;

@@ -1,11 +1,14 @@
 //! The log. A thread of its own writes it, so a blocked sink costs lines and never calls.
 
+mod text;
+
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::time::Duration;
 
 use tracing::Level;
+use tracing_subscriber::prelude::*;
 
 use crate::config::{Log, LogFormat, LogLevel};
 
@@ -48,9 +51,12 @@ impl Logger {
         // The libraries' own lines could name the host of a location URI.
         let ours =
             tracing_subscriber::filter::filter_fn(|line| line.target().starts_with("geosip"));
-        use tracing_subscriber::prelude::*;
         match settings.format {
-            LogFormat::Text => subscriber.finish().with(ours).try_init(),
+            LogFormat::Text => subscriber
+                .event_format(text::Text)
+                .finish()
+                .with(ours)
+                .try_init(),
             LogFormat::Json => subscriber
                 .json()
                 .flatten_event(true)
