@@ -132,3 +132,21 @@ fn a_target_whose_tls_is_broken_is_not_skipped_while_it_answers_without() {
     let line = lab.caller.dial(&proxy, Udp);
     line.invite(SOS).at(WEST).connect(&psap);
 }
+
+#[test]
+fn an_emergency_call_whose_route_is_dead_gets_the_default_route() {
+    let (lab, closed) = (Lab::new(), ClosedPort::new());
+    let proxy = lab.start(json!({"trust": {"networks": ["127.0.0.1"]}}));
+    let line = lab.caller.dial(&proxy, Udp);
+    let routed = |hop: &str| {
+        line.invite(SOS)
+            .at(WEST)
+            .with("Route", &format!("<{hop};lr>"))
+    };
+    let call = routed(&format!("sip:{}", closed.address)).connect(&lab.fallback);
+    assert_eq!(call.offer.all("Route").len(), 1);
+    call.caller_hangs_up();
+    let refused = routed(&lab.east.uri()).send();
+    lab.east.gets("INVITE", &refused).response(486).send();
+    refused.expect(486);
+}

@@ -99,10 +99,14 @@ fn a_drain_ends_at_its_time_out_or_at_a_second_signal() {
         let proxy = lab.start(json!({"server": {"drain_timeout": timeout}}));
         let invite = lab.caller.dial(&proxy, Udp).invite(TAXI).at(WEST).send();
         lab.west.gets("INVITE", &invite).response(180).send();
+        invite.expect(180);
         proxy.signal(SIGTERM);
         proxy.logged(&["draining"]);
         if signals == 2 {
             proxy.signal(SIGTERM);
+        } else {
+            invite.expect(503);
+            lab.west.gets("CANCEL", &invite);
         }
         assert_eq!(proxy.wait().0.code(), Some(0));
     }

@@ -101,6 +101,26 @@ fn at_the_bound_the_quietest_stranger_makes_room_and_trusted_peers_stay() {
 }
 
 #[test]
+fn a_ringing_emergency_call_keeps_its_connection_at_the_bound() {
+    let lab = Lab::new();
+    let proxy = lab.start(json!({"limits": {"connections": 6}}));
+    let ringing = lab.caller.dial(&proxy, Tcp).invite(SOS).at(WEST).send();
+    let offer = lab.west.gets("INVITE", &ringing);
+    offer.response(180).send();
+    ringing.expect(180);
+    let strangers: Vec<_> = (10..20)
+        .map(|n| Peer::on(&format!("127.0.0.{n}")))
+        .collect();
+    let lines: Vec<_> = strangers
+        .iter()
+        .map(|peer| open(peer, &proxy, Tcp))
+        .collect();
+    lines[0].expect_close();
+    let first = ringing.line.id;
+    assert_eq!(ringing.accept(offer, &lab.west).answer.line.id, first);
+}
+
+#[test]
 fn one_source_displaces_only_its_own_connections() {
     let (lab, greedy) = (Lab::new(), Peer::on("127.0.0.2"));
     let proxy = lab.start(json!({"limits": {"connections": 30}}));

@@ -51,7 +51,7 @@ fn a_mapping_wins_over_the_local_boundaries_and_is_cached_within_its_own() {
 fn the_local_boundaries_serve_when_the_lost_server_fails() {
     let (lab, closed) = (Lab::new(), ClosedPort::new());
     let ecrf = HttpServer::start(|request| match &*request.path {
-        "/error" => lost("errors", "<notFound/>"),
+        "/error" => lost("errors", "<internalError/>"),
         "/broken" => Reply::status(500),
         _ => Reply::silence(),
     });
@@ -82,4 +82,26 @@ fn an_ordinary_location_reaches_the_lost_server_only_if_its_rules_allow() {
     let rules = "<gp:usage-rules><gp:retransmission-allowed>yes</gp:retransmission-allowed></gp:usage-rules>";
     let document = pidf(WEST).replace("<gp:usage-rules/>", rules);
     line.invite(TAXI).located_by(&document).connect(&psap);
+}
+
+#[test]
+fn a_location_that_the_server_cannot_find_gives_way_to_the_next() {
+    let (lab, psap) = (Lab::new(), Peer::new());
+    let mapping = format!(
+        r#"<mapping expires="NO-CACHE"><uri>{}</uri></mapping>"#,
+        psap.uri()
+    );
+    let ecrf = HttpServer::start(
+        move |request| match request.body.contains(&WEST.1.to_string()) {
+            true => lost("findServiceResponse", &mapping),
+            false => lost("errors", "<notFound/>"),
+        },
+    );
+    lab.write("default.xml", pidf(WEST));
+    let sos =
+        json!({"lost": ecrf.url("/"), "lost_timeout": "8s", "default_location": "default.xml"});
+    let proxy = lab.start(json!({"sos": sos}));
+    let line = lab.caller.dial(&proxy, Udp);
+    line.invite(SOS).at(NOWHERE).connect(&psap);
+    assert_eq!(ecrf.requests().len(), 2);
 }

@@ -11,6 +11,9 @@ pub enum Failure {
     /// An HTTP, HELD or LoST error, or a body that is not what was asked for.
     #[error("the server's answer is unusable: {0}")]
     Unusable(String),
+    /// A LoST server that works has no SIP URI for this location. It may have one for another.
+    #[error("there is no mapping: {0}")]
+    NoMapping(String),
     #[error("the server did not answer in time")]
     TimedOut,
     /// With the status, 401, 403 or 603.

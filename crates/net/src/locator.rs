@@ -112,10 +112,12 @@ impl Locator {
     }
 
     /// Asks the operator's location server where a device is, by URI for choice.
+    /// Unless `with_location`, only a URI is asked for.
     pub async fn locate_device(
         &self,
         server: &str,
         device: Vec<Identity>,
+        with_location: bool,
         urgency: Urgency,
     ) -> Result<DeviceLocation, Failure> {
         // With no identity, the server would answer with the location of this proxy.
@@ -123,15 +125,10 @@ impl Locator {
             return Err(Failure::unreachable("the caller has no identity to ask by"));
         }
         let _permit = self.permit(urgency.emergency)?;
-        let query = held::Request {
-            types: vec![
-                LocationType::Uri,
-                LocationType::Geodetic,
-                LocationType::Civic,
-            ],
-            device,
-            ..held::Request::by_value(urgency.emergency)
-        };
+        let mut query = held::Request::by_value(urgency.emergency);
+        query.types.retain(|_| with_location);
+        query.types.insert(0, LocationType::Uri);
+        (query.device, query.exact) = (device, !with_location);
         let mut request = held_request(http::parse_url(server)?, Guard::Exempt, &query);
         let response = by(urgency.deadline, self.0.http.send(&mut request)).await?;
         if request.post.is_none() {
@@ -143,7 +140,7 @@ impl Locator {
         let response = held::read_response(&body).map_err(Failure::unusable)?;
         Ok(DeviceLocation {
             uri_set: response.uri_set,
-            value: response.document.is_ok().then_some(body),
+            value: (with_location && response.document.is_ok()).then_some(body),
         })
     }
 

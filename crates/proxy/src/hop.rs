@@ -101,12 +101,17 @@ fn sip_attempts(uri: &SipUri<'_>, security: Security) -> Attempts {
     }
     let mut attempts = smallvec![attempt(Turn::Always, Some(Transport::Tls), uri.port)];
     if security.may_downgrade || !requires_tls {
-        let plain = asked.filter(|&transport| transport != Transport::Tls);
+        let written = uri.params.value("transport").and_then(Transport::parse);
+        let plain = written.filter(|&transport| transport != Transport::Tls);
         let port = uri.port.map(|port| match port {
             5061 if asked == Some(Transport::Tls) => 5060,
             port => port,
         });
         Attempts::push(&mut attempts, attempt(Turn::Downgrade, plain, port));
+        // An element that is meant to speak TLS may have no UDP at all.
+        if requires_tls && plain.is_none() {
+            attempts.push(attempt(Turn::Fallback, Some(Transport::Tcp), port));
+        }
     }
     attempts
 }

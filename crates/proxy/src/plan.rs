@@ -47,6 +47,8 @@ pub struct Arrival<'a> {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Plan {
     pub forward: Forward,
+    /// Tried if the hop that the request names is unreachable, silent or out of service.
+    pub last_resort: Option<Box<Retarget>>,
     pub rewrite: Rewrite,
     /// Any failure but a challenge moves on to the next target, and TLS may be given up.
     pub emergency: bool,
@@ -60,6 +62,7 @@ impl Plan {
     pub fn as_addressed(rewrite: Rewrite) -> Self {
         Self {
             forward: Forward::AsAddressed,
+            last_resort: None,
             rewrite,
             emergency: false,
             owns_424: false,

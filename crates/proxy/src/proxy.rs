@@ -59,6 +59,15 @@ impl Proxy {
         self.draining = true;
     }
 
+    /// Answers 503 to every request that still waits, and cancels its branches.
+    pub fn abandon(&mut self, now: Instant) {
+        self.core.now = now;
+        let awaited = self.table.contexts().filter(|c| c.is_awaited());
+        for id in awaited.map(|c| c.id).collect::<Vec<_>>() {
+            self.table.update(id, |c| c.abandon(&mut self.core));
+        }
+    }
+
     /// Handles one datagram or frame.
     pub fn handle_message(
         &mut self,
@@ -135,10 +144,10 @@ impl Proxy {
             self.core.reach.note_slow_tcp(now, remote);
         }
         let table = &self.table;
-        let silent = self.core.reach.silent(table).iter();
-        let struck = silent.filter_map(|branch| {
+        let exposed = self.core.reach.exposed(table).iter();
+        let struck = exposed.filter_map(|branch| {
             let context = table.get(branch.slot)?;
-            let wire = context.silent_wire(branch.nonce)?;
+            let wire = context.exposed_wire(branch.nonce)?;
             let there = (wire.flow.transport, wire.flow.remote) == (transport, remote);
             (there && fault.concerns(wire)).then_some((context.id, branch.nonce))
         });

@@ -42,31 +42,31 @@ impl TransportFault {
 
 #[derive(Debug, Default)]
 pub(crate) struct Reach {
-    /// Every branch that has had no response, and some that since have.
-    silent: Vec<BranchId>,
-    silent_after_pruning: usize,
+    /// Every branch that a fault may concern, and some that it no longer can.
+    exposed: Vec<BranchId>,
+    exposed_after_pruning: usize,
     slow_tcp: HashMap<SocketAddr, Instant>,
 }
 
 impl Reach {
     pub(crate) fn note_sent(&mut self, branch: BranchId) {
-        self.silent.push(branch);
+        self.exposed.push(branch);
     }
 
-    /// The branches that have had no response.
-    pub(crate) fn silent(&mut self, table: &Table) -> &[BranchId] {
-        self.silent.retain(|id| {
+    /// The branches that have had no response, or wait for a final one on a connection.
+    pub(crate) fn exposed(&mut self, table: &Table) -> &[BranchId] {
+        self.exposed.retain(|id| {
             let context = table.get(id.slot);
-            context.is_some_and(|context| context.silent_wire(id.nonce).is_some())
+            context.is_some_and(|context| context.exposed_wire(id.nonce).is_some())
         });
-        self.silent_after_pruning = self.silent.len();
-        &self.silent
+        self.exposed_after_pruning = self.exposed.len();
+        &self.exposed
     }
 
     /// Prunes seldom enough for a constant cost per branch.
     pub(crate) fn tidy(&mut self, table: &Table) {
-        if self.silent.len() > 2 * self.silent_after_pruning + 16 {
-            self.silent(table);
+        if self.exposed.len() > 2 * self.exposed_after_pruning + 16 {
+            self.exposed(table);
         }
     }
 

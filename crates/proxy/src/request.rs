@@ -16,6 +16,20 @@ const OPTION_TAGS: [&str; 4] = [
     "geolocation-http",
     "location",
 ];
+/// A CANCEL of these gets 200 and has no effect (RFC 3261 §9.2).
+const UNCANCELLABLE: [&str; 11] = [
+    "BYE",
+    "INFO",
+    "MESSAGE",
+    "NOTIFY",
+    "OPTIONS",
+    "PRACK",
+    "PUBLISH",
+    "REFER",
+    "REGISTER",
+    "SUBSCRIBE",
+    "UPDATE",
+];
 const CAPABILITIES: &str =
     "Supported: geolocation, geolocation-sip, geolocation-http, histinfo\r\n";
 const RETRY_AFTER: &str = "Retry-After: 5\r\n";
@@ -142,6 +156,9 @@ impl Proxy {
         let key = (method != Method::Ack).then(|| key_for(parts.cseq.method));
         let invite = matches!(method, Method::Ack | Method::Cancel).then(|| key_for("INVITE"));
         let invite = invite.and_then(|key| self.table.find(key));
+        let cancels_other = method == Method::Cancel
+            && invite.is_none()
+            && (UNCANCELLABLE.iter()).any(|method| self.table.find(key_for(method)).is_some());
         let core = &mut self.core;
         if let Some(id) = key.and_then(|key| self.table.find(key)) {
             return self.table.update(id, |c| c.handle_retransmission(core));
@@ -161,6 +178,7 @@ impl Proxy {
         match (method, invite) {
             (Method::Ack, _) => self.handle_ack(fresh, policy),
             (Method::Cancel, Some(invite)) => self.handle_cancel(fresh, invite),
+            _ if cancels_other => self.open(fresh, None, Some(respond(200, ""))),
             _ => self.handle_new(fresh, policy),
         }
         Some(())

@@ -1,6 +1,6 @@
 //! The course of a decision: relay or refuse, insert, check permission, locate, retarget.
 
-use geosip_proxy::{Arrival, Forward, Plan, Rejection};
+use geosip_proxy::{Arrival, Forward, Plan, Rejection, Retarget};
 use geosip_sip::{Address, Message, Name, Scheme};
 use jiff::Timestamp;
 
@@ -24,6 +24,7 @@ struct Call<'a> {
     now: Timestamp,
     seed: u128,
     answers: &'a Answers,
+    last_resort: Option<Box<Retarget>>,
     explanation: Explanation,
 }
 
@@ -58,6 +59,7 @@ impl Router {
             now,
             seed,
             answers,
+            last_resort: None,
             explanation,
         };
         match &found {
@@ -185,6 +187,10 @@ impl<'a> Call<'a> {
             if conveyance.values.is_empty() && !changes.adds_location() {
                 self.add_default_location(service, &mut changes);
             }
+            if emergency {
+                let default = retarget(service, found.urn.is_some(), None, &mut Explanation::new());
+                self.last_resort = default.map(Box::new);
+            }
             return self.forward(Forward::AsAddressed, &changes, None, None);
         }
         self.conclude(service, found.urn.is_some(), changes, mapped, unmapped)
@@ -300,6 +306,7 @@ impl<'a> Call<'a> {
     ) -> Step {
         let plan = Plan {
             forward,
+            last_resort: self.last_resort,
             rewrite: changes.rewrite(),
             emergency: self.explanation.emergency,
             owns_424: changes.adds_location(),

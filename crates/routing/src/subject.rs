@@ -72,6 +72,7 @@ impl Router {
         let action = match retarget(service, urn.is_some(), found.as_ref(), &mut explanation) {
             Some(targets) => Action::Forward(Plan {
                 forward: Forward::Retarget(targets),
+                last_resort: None,
                 rewrite: Rewrite::default(),
                 emergency: service.is_emergency(),
                 owns_424: false,

@@ -177,6 +177,10 @@ async fn drain(node: &Node) {
         sleep(DRAIN_POLL).await;
         unanswered = node.unanswered().await;
     }
+    if unanswered > 0 {
+        node.abandon().await;
+        sleep(DRAIN_LINGER).await;
+    }
     info!(unanswered, "stopped");
 }
 

@@ -20,8 +20,6 @@ const LISTS: [&str; 7] = [
     "dereference.allow",
     "dns.servers",
 ];
-/// A request is held for 32 seconds at most, and a LoST query may follow the dereference.
-const MAX_DEREFERENCE_TIMEOUT: Duration = Duration::from_secs(15);
 const MAX_BATCH_DELAY: Duration = Duration::from_millis(20);
 const MAX_RECENT_CALLS: usize = 2000;
 
@@ -108,10 +106,6 @@ impl Config {
         ensure!(
             server.batch_delay.0 <= MAX_BATCH_DELAY,
             "server.batch_delay: give 0ms to 20ms"
-        );
-        ensure!(
-            self.dereference.timeout.0 <= MAX_DEREFERENCE_TIMEOUT,
-            "dereference.timeout: give at most 15s, since callers give up after 32"
         );
         let ranges = [
             ("transactions", limits.transactions, 10, 100_000_000),

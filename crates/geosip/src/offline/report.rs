@@ -74,6 +74,7 @@ impl LookupReport {
             Some((None, Answer::Identified { uris, .. })) if !uris.is_empty() => {
                 format!("gave {}", uris.join(", "))
             }
+            Some((None, Answer::NoMapping)) => "has no mapping for this location".into(),
             Some((None, _)) => "gave a location".into(),
         };
         Self {

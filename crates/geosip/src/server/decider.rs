@@ -19,6 +19,8 @@ pub(super) struct Decider {
     pub(super) site: Arc<Site>,
     pub(super) health: Arc<Health>,
     pub(super) observer: Observer,
+    /// Set when an emergency request arrives on a connection, for the worker to take.
+    pub(super) emergency_on_stream: bool,
     waiting: HashMap<Id, Waiting>,
     unstarted: Vec<(Id, Lookup)>,
     random: fastrand::Rng,
@@ -28,6 +30,7 @@ pub(super) struct Decider {
 struct Waiting {
     /// It stays with the site that it arrived under, whatever is reloaded meanwhile.
     site: Arc<Site>,
+    arrived: Instant,
     question: Question,
     tasks: Vec<AbortHandle>,
 }
@@ -51,6 +54,7 @@ impl Decider {
             site,
             health: Arc::default(),
             observer,
+            emergency_on_stream: false,
             waiting: HashMap::default(),
             unstarted: Vec::new(),
             random: fastrand::Rng::new(),
@@ -65,7 +69,13 @@ impl Decider {
     pub(super) fn start_lookups(&mut self, worker: &Rc<Worker>) {
         for (id, lookup) in self.unstarted.drain(..) {
             if let Some(waiting) = self.waiting.get_mut(&id) {
-                let task = look_up(worker.clone(), waiting.site.clone(), id, lookup);
+                let task = look_up(
+                    worker.clone(),
+                    waiting.site.clone(),
+                    waiting.arrived,
+                    id,
+                    lookup,
+                );
                 waiting.tasks.push(spawn_local(task).abort_handle());
             }
         }
@@ -111,6 +121,7 @@ impl Question {
 
 impl Policy for Decider {
     fn decide(&mut self, id: Id, arrival: &Arrival<'_>) -> Option<Verdict> {
+        self.emergency_on_stream = arrival.transport.is_stream() && self.is_urgent(arrival);
         let mut question = Question {
             now: Timestamp::now(),
             seed: self.random.u128(..),
@@ -122,6 +133,7 @@ impl Policy for Decider {
             let (site, tasks) = (self.site.clone(), Vec::new());
             let waiting = Waiting {
                 site,
+                arrived: Instant::now(),
                 question,
                 tasks,
             };
@@ -140,8 +152,8 @@ impl Policy for Decider {
 }
 
 /// Makes one look-up, and asks the router again.
-async fn look_up(worker: Rc<Worker>, site: Arc<Site>, id: Id, lookup: Lookup) {
-    let result = lookup::perform(&worker, &site, lookup.query).await;
+async fn look_up(worker: Rc<Worker>, site: Arc<Site>, arrived: Instant, id: Id, lookup: Lookup) {
+    let result = lookup::perform(&worker, &site, lookup.query, arrived).await;
     {
         let state = &mut *worker.state.borrow_mut();
         let decider = &mut state.decider;

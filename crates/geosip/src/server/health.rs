@@ -59,7 +59,16 @@ fn without_tls(element: &str) -> Option<String> {
     let uri = Uri::parse(element).ok()?.sip()?;
     let port = uri.port.map(|port| if port == 5061 { 5060 } else { port });
     let port = port.map(|port| format!(":{port}")).unwrap_or_default();
-    (uri.transport().ok()? == Some(Transport::Tls)).then(|| format!("sip:{}{port}", uri.host))
+    let tcp = uri
+        .params
+        .get("transport")
+        .filter(|p| p.value == Some("tcp"));
+    let plain = format!(
+        "sip:{}{port}{}",
+        uri.host,
+        tcp.map_or("", |param| param.text)
+    );
+    (uri.transport().ok()? == Some(Transport::Tls)).then_some(plain)
 }
 
 #[derive(Clone, Copy)]

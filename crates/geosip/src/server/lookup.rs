@@ -17,6 +17,10 @@ use tokio::sync::oneshot;
 use super::worker::Worker;
 use crate::site::Site;
 
+/// All look-ups of a request end within this, whatever their time-outs, so that it is still routed
+/// before its caller gives up at 32 s.
+const MAX_WAIT: Duration = Duration::from_secs(25);
+
 /// A look-up that has ended.
 pub(crate) struct LookedUp {
     pub(crate) kind: Kind,
@@ -86,7 +90,7 @@ impl From<geosip_net::Failure> for Failed {
         use geosip_net::Failure as Net;
         let kind = match failure {
             Net::Unreachable(_) => Failure::Unreachable,
-            Net::Unusable(_) => Failure::Unusable,
+            Net::Unusable(_) | Net::NoMapping(_) => Failure::Unusable,
             Net::TimedOut => Failure::TimedOut,
             Net::Denied(_) => Failure::Denied,
             Net::Barred(_) => Failure::Barred,
@@ -117,11 +121,17 @@ fn unusable(error: impl std::fmt::Display) -> Failed {
     )
 }
 
-pub(super) async fn perform(worker: &Rc<Worker>, site: &Arc<Site>, query: Query) -> LookedUp {
+/// `arrived` is when the request came that it is made for.
+pub(super) async fn perform(
+    worker: &Rc<Worker>,
+    site: &Arc<Site>,
+    query: Query,
+    arrived: Instant,
+) -> LookedUp {
     let start = Instant::now();
-    let urgency = |emergency, timeout| Urgency {
+    let urgency = |emergency, timeout: Duration| Urgency {
         emergency,
-        deadline: start + timeout,
+        deadline: (start + timeout).min(arrived + MAX_WAIT),
     };
     let timeout = site.config.dereference.timeout.0;
     let (kind, result) = match query {
@@ -149,14 +159,20 @@ pub(super) async fn perform(worker: &Rc<Worker>, site: &Arc<Site>, query: Query)
             url,
             address,
             uri,
+            with_location,
             emergency,
-            ..
         } => {
             let device = address
                 .map(Identity::Ip)
                 .into_iter()
                 .chain(uri.map(Identity::Uri));
-            let found = identify(site, &url, device.collect(), urgency(emergency, timeout));
+            let found = identify(
+                site,
+                &url,
+                device.collect(),
+                with_location,
+                urgency(emergency, timeout),
+            );
             (Kind::Identity, found.await)
         }
         Query::Lost {
@@ -252,9 +268,13 @@ async fn identify(
     site: &Site,
     url: &str,
     device: Vec<Identity>,
+    with_location: bool,
     urgency: Urgency,
 ) -> Result<Answer, Failed> {
-    let found = site.locator.locate_device(url, device, urgency).await?;
+    let found = site
+        .locator
+        .locate_device(url, device, with_location, urgency)
+        .await?;
     Ok(Answer::Identified {
         uris: found.uri_set.map(|set| set.uris).unwrap_or_default(),
         document: found.value.and_then(|body| pidf::parse(&body).ok()),
@@ -267,7 +287,10 @@ async fn map(
     query: FindService,
     urgency: Urgency,
 ) -> Result<Answer, Failed> {
-    let mapped = site.locator.find_service(url, query, urgency).await?;
+    let mapped = match site.locator.find_service(url, query, urgency).await {
+        Err(geosip_net::Failure::NoMapping(_)) => return Ok(Answer::NoMapping),
+        result => result?,
+    };
     Ok(Answer::Mapping(Mapping {
         uris: mapped.uris,
         id: Some(mapped.source_id),

@@ -135,6 +135,13 @@ impl Node {
         total
     }
 
+    /// Ends the requests that wait for a final response, so that their callers can try elsewhere.
+    pub(crate) async fn abandon(&self) {
+        for inbox in &self.inboxes {
+            let _ = inbox.send(Input::Abandon).await;
+        }
+    }
+
     /// Makes a look-up as for a call. It blocks, so it is not for use inside a runtime.
     pub(crate) fn look_up(&self, query: Query) -> Option<LookedUp> {
         let (reply, result) = oneshot::channel();

@@ -32,6 +32,7 @@ pub(super) enum Input {
     Frame(Arc<Connection>, Vec<u8>),
     Closed(Arc<Connection>, TransportFault),
     Fault(Transport, SocketAddr, TransportFault),
+    Abandon,
     CountUnanswered(oneshot::Sender<usize>),
     LookUp(Box<Query>, oneshot::Sender<LookedUp>),
 }
@@ -166,13 +167,14 @@ impl Worker {
                 let proxy = &mut self.state.borrow_mut().proxy;
                 proxy.handle_transport_fault(now, transport, remote, &fault);
             }
+            Input::Abandon => self.state.borrow_mut().proxy.abandon(now),
             Input::CountUnanswered(reply) => {
                 let _ = reply.send(self.state.borrow().proxy.unanswered());
             }
             Input::LookUp(query, reply) => {
                 let worker = self.clone();
                 spawn_local(async move {
-                    let _ = reply.send(lookup::perform(&worker, &worker.site(), *query).await);
+                    let _ = reply.send(lookup::perform(&worker, &worker.site(), *query, now).await);
                 });
             }
         }
@@ -234,6 +236,9 @@ impl Worker {
             let state = &mut *self.state.borrow_mut();
             state.connections.remember(connection);
             state.handle_message(now, connection.source(), &message);
+            if std::mem::take(&mut state.decider.emergency_on_stream) {
+                connection.note_emergency();
+            }
         }
         other
     }

@@ -120,7 +120,7 @@ impl Client {
         let mapping: Mapping = (answer.mappings.into_iter())
             .filter(|mapping| mapping.sip_uris().next().is_some())
             .min_by_key(|mapping| mapping.expires.has_passed(now))
-            .ok_or_else(|| Failure::unusable("the LoST mapping has no SIP URI"))?;
+            .ok_or_else(|| Failure::NoMapping("the LoST answer has no SIP URI".into()))?;
         let mapped = Mapped {
             uris: mapping.sip_uris().map(str::to_owned).collect(),
             service: mapping.service,
@@ -180,5 +180,20 @@ async fn read(body: Vec<u8>) -> Result<Response, Failure> {
         let task = tokio::task::spawn_blocking(move || lost::read_response(&body));
         task.await.map_err(Failure::unusable)?
     };
-    response.map_err(Failure::unusable)
+    response.map_err(|error| match &error {
+        lost::Error::Refused(refusal) if !is_servers_fault(refusal.kind) => {
+            Failure::NoMapping(error.to_string())
+        }
+        lost::Error::NoMapping => Failure::NoMapping(error.to_string()),
+        _ => Failure::unusable(error),
+    })
+}
+
+/// Whether a query about another location would fare no better (§13.1).
+fn is_servers_fault(error: ExceptionKind) -> bool {
+    use ExceptionKind::{Forbidden, InternalError, ServerError, ServerTimeout};
+    matches!(
+        error,
+        Forbidden | InternalError | ServerError | ServerTimeout
+    )
 }

@@ -232,7 +232,7 @@ async fn a_device_is_located_by_its_identity() {
     let rig = Rig::allowing(&[]);
     let ask = async |path, device| {
         rig.locator
-            .locate_device(&lis.url(path), device, urgency(true))
+            .locate_device(&lis.url(path), device, true, urgency(true))
             .await
     };
     let caller = || vec![Identity::Uri("sip:a&b@example.com".into())];
@@ -251,6 +251,17 @@ async fn a_device_is_located_by_its_identity() {
     assert_eq!(
         (found.uri_set, found.value),
         (None, Some(held(PIDF).into()))
+    );
+
+    let url = lis.url("/value");
+    let unread = rig
+        .locator
+        .locate_device(&url, caller(), false, urgency(false));
+    assert_eq!(unread.await.unwrap().value, None);
+    assert!(
+        lis.requests()[2]
+            .body
+            .contains(r#"exact="true">locationURI<"#)
     );
 
     // Each of these would have given the location of the proxy itself.

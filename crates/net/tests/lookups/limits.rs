@@ -144,7 +144,10 @@ fn every_future_can_move_between_threads() {
     let rig = Rig::allowing(&[]);
     let query = crate::lost::query(crate::lost::circle(0.0, 0.0, 0.0));
     is_send(rig.locator.find_service("", query, urgency(false)));
-    is_send(rig.locator.locate_device("", Vec::new(), urgency(false)));
+    is_send(
+        rig.locator
+            .locate_device("", Vec::new(), true, urgency(false)),
+    );
     is_send(rig.dns.locate_presence(""));
     is_send(rig.tls.accept(tokio::io::empty()));
     is_send(rig.tls.connect(tokio::io::empty(), ""));

@@ -162,8 +162,13 @@ async fn errors_inside_200_are_failures() {
     let cases = [
         (
             lost("errors", "", r#"<notFound message="secret"/>"#),
-            "unusable",
+            "no mapping",
             "notFound",
+        ),
+        (
+            lost("errors", "", "<internalError/>"),
+            "unusable",
+            "internalError",
         ),
         (
             lost(
@@ -171,7 +176,7 @@ async fn errors_inside_200_are_failures() {
                 "",
                 &mapping(FUTURE, "<uri>tel:911</uri>"),
             ),
-            "unusable",
+            "no mapping",
             "no SIP URI",
         ),
         (redirect("lis.test"), "unreachable", "no U-NAPTR record"),

@@ -9,7 +9,7 @@ use crate::dialog::Recorded;
 use crate::keyed::hex;
 use crate::timer::{self, TIMER_C};
 use crate::transaction::{ClientTransaction, Kind, Wire};
-use crate::{Cause, Outbox};
+use crate::{Cause, Link, Outbox};
 
 /// Finds a branch. It is written into the branch parameter, so responses need no table.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -51,6 +51,8 @@ pub(super) struct Branch {
     pub(super) recorded: Option<Recorded>,
     pub(super) cancel: Option<Box<Cancel>>,
     pub(super) timer_c: Option<Instant>,
+    /// Its connection closed after a provisional response, and nothing has come since.
+    pub(super) in_doubt: bool,
 }
 
 #[derive(Debug)]
@@ -80,6 +82,7 @@ impl Branch {
         {
             return false;
         }
+        self.in_doubt = false;
         match status {
             100 => {}
             ..200 => self.timer_c = self.timer_c.map(|_| now + TIMER_C),
@@ -87,6 +90,18 @@ impl Branch {
         }
         self.send_wanted_cancel(now, out);
         true
+    }
+
+    /// Nothing shows that its hop is there.
+    pub(super) fn is_unproven(&self) -> bool {
+        self.transaction.is_silent() || self.in_doubt && self.transaction.is_pending()
+    }
+
+    /// It waits for a final response on a connection that we can open again.
+    pub(super) fn can_redial(&self) -> bool {
+        self.transaction.is_pending()
+            && self.wire.flow.transport.is_stream()
+            && self.wire.link != Link::Existing
     }
 
     /// Cancels an INVITE that is still pending, as soon as that is allowed.

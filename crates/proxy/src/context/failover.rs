@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use geosip_sip::{Message, Name, Scheme, Transport, Uri};
+use geosip_sip::{Host, Message, Name, Scheme, Transport, Uri};
 
 use super::history::Tried;
 use super::search::{Current, Failure, Waiting};
@@ -18,7 +18,7 @@ const MAX_ADDRESSES: usize = 8;
 const CANCEL_PATIENCE: Duration = Duration::from_secs(2);
 
 impl Job<'_> {
-    pub(super) fn begin(&mut self, plan: Plan) {
+    pub(super) fn begin(&mut self, mut plan: Plan) {
         let inbound = self.open.origin.inbound();
         let search = &mut self.open.search;
         search.security = Security {
@@ -26,7 +26,8 @@ impl Job<'_> {
             prefers_tls: plan.rewrite.prefer_tls,
             may_downgrade: plan.emergency,
         };
-        search.all_errors_ours = plan.owns_424
+        search.notes.errors = plan.final_headers.take();
+        search.notes.all_errors_ours = plan.owns_424
             && !self.request.has(Name::Geolocation)
             && !self.request.has(Name::Location);
         let hop = match (&plan.forward, inbound) {
@@ -52,6 +53,7 @@ impl Job<'_> {
         };
         let (settings, search) = (&self.core.settings, &mut self.open.search);
         let refreshes = &self.core.refreshes;
+        let token = token.refreshed(&settings.key, self.parts, refreshes);
         let lost =
             !inbound.routed_onward && (inbound.addressed_to_us || search.attempts.is_empty());
         let allowed = inbound.may_relay
@@ -97,6 +99,9 @@ impl Job<'_> {
     fn next_attempt(&mut self) -> Option<Attempt> {
         let search = &mut self.open.search;
         while search.attempts.is_empty() {
+            if let Some(retarget) = search.plan.last_resort.take() {
+                search.plan.forward = Forward::Retarget(*retarget);
+            }
             let target = search.targets().filter(|t| !t.is_empty())?.remove(0);
             if let Ok(uri) = Uri::parse(&target.uri) {
                 search.attempts = hop::attempts(&uri, search.security);
@@ -139,7 +144,10 @@ impl Job<'_> {
             return false;
         };
         let ip = destination.address.ip();
-        !guard(host.as_deref().unwrap_or(&ip.to_string()), ip)
+        // We would relay our own request, as a trusted source and with no guard.
+        let (settings, port) = (&self.core.settings, destination.address.port());
+        settings.is_our_address(Host::Ip(ip), Some(port), destination.transport)
+            || !guard(host.as_deref().unwrap_or(&ip.to_string()), ip)
     }
 
     fn wait_for(&mut self, waiting: Waiting) {
@@ -199,6 +207,42 @@ impl Job<'_> {
         self.give_up(Cause::Unreachable);
     }
 
+    /// A connection has closed after a provisional response. The hop may have died, or only tidied
+    /// up while it rings. Sent the request again, a live one repeats that response (RFC 3261 §17.2.1).
+    pub(super) fn check_on(&mut self, index: usize, stale: bool) {
+        let search = &mut self.open.search;
+        if search.cancelled || !search.has_alternative() {
+            return;
+        }
+        if std::mem::replace(&mut search.redialled, true) && !stale {
+            return self.give_up(Cause::Unreachable);
+        }
+        let answer_by = self.core.now + search.timeouts().answer;
+        search
+            .current
+            .iter_mut()
+            .for_each(|c| c.answer_by = Some(answer_by));
+        let branch = &mut self.context.branches[index];
+        branch.in_doubt = true;
+        branch
+            .transaction
+            .send_again(&branch.wire, &mut self.core.out);
+    }
+
+    pub(super) fn abandon(&mut self) {
+        if self.open.verdict_by.is_some() {
+            self.core.out.push(Output::Withdrawn(self.context.id));
+        }
+        for branch in &mut self.context.branches {
+            branch.cancel(
+                self.core.now,
+                "Reason: SIP;cause=503\r\n",
+                &mut self.core.out,
+            );
+        }
+        self.reply(503, "");
+    }
+
     /// Abandons the current attempt, which has had no final response.
     pub(super) fn give_up(&mut self, cause: Cause) {
         if let Some(index) = self.open.search.current_branch() {
@@ -219,14 +263,19 @@ impl Job<'_> {
     /// Acts on a failure response to the current branch.
     pub(super) fn refused(&mut self, status: u16, response: &Message<'_>, branch: usize) {
         let search = &mut self.open.search;
-        let moves_on = search.moves_on(status) && !search.cancelled;
+        let our_424 = status == 424
+            && search.plan.owns_424
+            && !search
+                .notes
+                .blames_only_others(response, &self.core.settings.hostname);
+        let moves_on = search.moves_on(status, our_424) && !search.cancelled;
         if !moves_on {
             search.stop();
             // This is the answer: a caller should meet a challenge, or learn of its own CANCEL.
             search.best = None;
         }
         let followed = moves_on && status < 400 && search.follow(response);
-        let hidden = followed || status == 424 && search.plan.owns_424;
+        let hidden = followed || our_424;
         if let Some(tried) = search.tried.last_mut() {
             tried.note_response(response);
         }

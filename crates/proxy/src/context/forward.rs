@@ -71,6 +71,7 @@ impl Job<'_> {
             trusted: copy.trusted,
             recorded: copy.recorded,
             cancel: None,
+            in_doubt: false,
             timer_c: (kind == Kind::Invite).then(|| now + TIMER_C),
         });
         Some(place)
@@ -277,7 +278,7 @@ impl Job<'_> {
             edits.append_header(self.request, "History-Info", &[&entries]);
         }
         if history::is_wanted_in_responses(self.request) {
-            self.open.search.history_for_responses = self.history_for_responses();
+            self.open.search.notes.history = self.history_for_responses();
         }
     }
 }

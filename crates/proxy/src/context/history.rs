@@ -2,7 +2,7 @@
 
 use geosip_sip::{Address, Message, Name, Uri, syntax};
 
-use super::Job;
+use super::{Job, asks_privacy};
 use crate::{Cause, Forward, Placement, Target};
 
 const ANONYMOUS: &str = "sip:anonymous@anonymous.invalid";
@@ -62,7 +62,8 @@ impl Job<'_> {
         };
         let mut entries = Entries {
             text: String::with_capacity(160),
-            anonymous: !trusted && wants_privacy(self.request),
+            // RFC 7044 §10.1.2.
+            anonymous: !trusted && asks_privacy(self.request, &["history", "header"]),
         };
         let received = self.parts.uri?.as_str();
         let mut parent = match last_entry(self.request) {
@@ -143,12 +144,4 @@ fn index_of(entry: Address<'_>) -> Option<&str> {
     let index = entry.params.value("index")?;
     let well_formed = index.split('.').all(|n| syntax::number::<u32>(n).is_some());
     (well_formed && index.len() <= 128).then_some(index)
-}
-
-/// RFC 7044 §10.1.2.
-fn wants_privacy(request: &Message<'_>) -> bool {
-    let values = request.values(Name::Privacy).flat_map(|v| v.split(';'));
-    values
-        .map(str::trim_ascii)
-        .any(|value| value.eq_ignore_ascii_case("history") || value.eq_ignore_ascii_case("header"))
 }

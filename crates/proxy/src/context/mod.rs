@@ -4,17 +4,19 @@ mod branch;
 mod failover;
 mod forward;
 mod history;
+mod notes;
 mod relay;
 mod search;
 
 use std::sync::Arc;
 use std::time::Instant;
 
-use geosip_sip::{Edits, Essentials, Message, Method, Response};
+use geosip_sip::{Edits, Essentials, Message, Method, Name, Response};
 use smallvec::SmallVec;
 
 use branch::Branch;
 pub(crate) use branch::BranchId;
+use notes::Notes;
 use search::Search;
 
 use crate::dialog::{Refreshes, Side};
@@ -62,6 +64,8 @@ pub(crate) struct Context {
     branches: SmallVec<[Branch; 1]>,
     /// Dropped with the final response, so that little is kept through Timers J, L and M.
     open: Option<Box<Open>>,
+    /// What is left of it for a repeated 2xx, if anything.
+    notes: Option<Box<Notes>>,
 }
 
 #[derive(Debug)]
@@ -117,13 +121,19 @@ impl Context {
         let refreshing = matches!(request.method(), Some(Method::Invite | Method::Update));
         let token = inbound.and_then(|inbound| inbound.token);
         let trying = kind == Kind::NonInvite && server.is_some();
+        let refreshes = token.filter(|_| refreshing).map(|token| token.side);
+        if let Some(side) = refreshes {
+            core.refreshes
+                .note(&core.settings.key, request, parts, side, inbound);
+        }
         let mut context = Self {
             id,
             kind,
             server,
             upstream_trusted: inbound.is_none_or(|inbound| inbound.trusted),
-            refreshes: token.filter(|_| refreshing).map(|token| token.side),
+            refreshes,
             branches: SmallVec::new(),
+            notes: None,
             open: Some(Box::new(Open {
                 request: request.as_bytes().into(),
                 origin,
@@ -132,10 +142,6 @@ impl Context {
                 search: Search::default(),
             })),
         };
-        if let Some(side) = context.refreshes {
-            core.refreshes
-                .note(&core.settings.key, request, parts, side);
-        }
         context.work_on(core, request, parts, |job| {
             if kind == Kind::Invite && !matches!(verdict, Some(Err(_))) {
                 job.reply(100, "");
@@ -178,6 +184,11 @@ impl Context {
         self.work(core, |job| job.cancel(reason));
     }
 
+    /// Ends the request with 503, since we will not be there for its answer.
+    pub(crate) fn abandon(&mut self, core: &mut Core) {
+        self.work(core, |job| job.abandon());
+    }
+
     pub(crate) fn handle_resolved(&mut self, core: &mut Core, nonce: u64, found: &[Destination]) {
         self.work(core, |job| job.resolved(nonce, found));
     }
@@ -186,6 +197,12 @@ impl Context {
         let Some(index) = self.branches.iter().position(|b| b.nonce == nonce) else {
             return;
         };
+        if !self.branches[index].is_unproven() {
+            if let (TransportFault::Closed { stale }, true) = (fault, self.is_current(index)) {
+                self.work(core, |job| job.check_on(index, *stale));
+            }
+            return;
+        }
         // What was written before a connection closed may yet be answered over another.
         if !matches!(fault, TransportFault::Closed { .. }) {
             self.branches[index].transaction.terminate();
@@ -220,10 +237,10 @@ impl Context {
         branches.fold(timer::earliest(server, open), timer::earliest)
     }
 
-    /// The wire of a branch that has had no response.
-    pub(crate) fn silent_wire(&self, nonce: u64) -> Option<&Wire> {
+    /// The wire of a branch that a transport fault may concern.
+    pub(crate) fn exposed_wire(&self, nonce: u64) -> Option<&Wire> {
         let branch = self.branches.iter().find(|branch| branch.nonce == nonce)?;
-        branch.transaction.is_silent().then_some(&branch.wire)
+        (branch.is_unproven() || branch.can_redial()).then_some(&branch.wire)
     }
 
     /// A caller is waiting for its final response.
@@ -340,4 +357,14 @@ impl Job<'_> {
             response.write(self.request, inbound.via.as_deref(), out);
         });
     }
+}
+
+/// Whether the Privacy header (RFC 3323 §4.2) has one of these values.
+fn asks_privacy(message: &Message<'_>, kinds: &[&str]) -> bool {
+    let mut values = message.values(Name::Privacy).flat_map(|v| v.split(';'));
+    values.any(|value| {
+        kinds
+            .iter()
+            .any(|kind| kind.eq_ignore_ascii_case(value.trim_ascii()))
+    })
 }

@@ -2,8 +2,8 @@
 
 use geosip_sip::{Edits, Essentials, Message, Name, syntax};
 
-use super::search::Search;
-use super::{Answer, Context, Core, Job, Origin, history};
+use super::notes::Notes;
+use super::{Answer, Context, Core, Job, Origin, asks_privacy, history};
 use crate::transaction::Kind;
 
 const ANSWERED_ELSEWHERE: &str = "Reason: SIP;cause=200;text=\"Call completed elsewhere\"\r\n";
@@ -37,8 +37,8 @@ impl Context {
                 open.iter_mut().for_each(|o| o.search.note_provisional());
                 // A non-INVITE gets no provisional response but our own 100 (RFC 4320 §4.1).
                 if status > 100 && self.kind == Kind::Invite && onward {
-                    let search = open.as_ref().map(|open| &open.search);
-                    self.relay(core, index, response, parts, search);
+                    let notes = open.as_ref().map(|open| &open.search.notes);
+                    self.relay(core, index, response, parts, notes);
                 }
                 self.open = open;
             }
@@ -60,10 +60,13 @@ impl Context {
         }
         if let Some(side) = self.refreshes {
             core.refreshes
-                .note(&core.settings.key, response, parts, side);
+                .note(&core.settings.key, response, parts, side, None);
         }
-        let search = open.as_ref().map(|open| &open.search);
-        self.relay(core, index, response, parts, search);
+        let notes = open.map(|open| open.search.notes);
+        let notes = notes.filter(|notes| *notes != Notes::default());
+        let notes = notes.map(Box::new).or(self.notes.take());
+        self.relay(core, index, response, parts, notes.as_deref());
+        self.notes = notes;
         for branch in &mut self.branches {
             branch.cancel(core.now, ANSWERED_ELSEWHERE, &mut core.out);
         }
@@ -75,7 +78,7 @@ impl Context {
         index: usize,
         response: &Message<'_>,
         parts: &Essentials<'_>,
-        search: Option<&Search>,
+        notes: Option<&Notes>,
     ) {
         let (Some(server), Some(status)) = (&mut self.server, response.status()) else {
             return;
@@ -87,15 +90,15 @@ impl Context {
             let hop = (branch.wire.flow, branch.trusted);
             recorded.swap_token(&core.settings.key, response, parts, hop, edits);
         }
-        if !branch.trusted {
+        // RFC 3325 §5 and §7.
+        if !branch.trusted || !self.upstream_trusted && asks_privacy(response, &["id"]) {
             edits.remove_values(response, Name::PAssertedIdentity, |_, _| true);
         }
         if !branch.trusted || !self.upstream_trusted {
             remove_loc_src(response, edits);
         }
-        if let Some(search) = search {
-            search.annotate(response, status, &core.settings.hostname, edits);
-        }
+        let plain = Notes::default();
+        (notes.unwrap_or(&plain)).annotate(response, status, &core.settings.hostname, edits);
         if !response.has(Name::ContentLength) {
             let length = response.body().len().to_string();
             edits.append_header(response, "Content-Length", &[&length]);
@@ -106,55 +109,28 @@ impl Context {
     }
 }
 
-impl Search {
-    /// Adds what the caller should learn from us, and hides what only concerns us.
-    fn annotate(&self, response: &Message<'_>, status: u16, hostname: &str, edits: &mut Edits) {
-        if let Some(entries) = &self.history_for_responses
-            && !response.has(Name::HistoryInfo)
-        {
-            edits.append_header(response, "History-Info", &[entries]);
-        }
-        let mut has_error = false;
-        edits.remove_values(response, Name::GeolocationError, |_, error| {
-            let inserter = syntax::split_params(error).1.value("inserter");
-            let ours = self.all_errors_ours
-                || inserter
-                    .is_some_and(|name| syntax::unquote(name).eq_ignore_ascii_case(hostname));
-            has_error |= !ours;
-            ours
-        });
-        if let Some(headers) = &self.plan.final_headers
-            && status >= 200
-            && status != 424
-            && !(headers.only_if_absent && has_error)
-        {
-            edits.insert(response.headers_span().end, &[&headers.lines]);
-        }
-    }
-}
-
 impl Job<'_> {
     /// Sends a stored failure response upstream.
     pub(super) fn relay_failure(&mut self, status: u16, bytes: &[u8], branch: usize) {
         if history::is_wanted_in_responses(self.request) {
-            self.open.search.history_for_responses = self.history_for_responses();
+            self.open.search.notes.history = self.history_for_responses();
         }
         // Some phones make their 487 from the CANCEL, which has our Via alone.
         if let Ok(response) = Message::parse(bytes)
             && let Ok(parts) = response.essentials()
             && response.values(Name::Via).nth(1).is_some()
         {
-            let search = Some(&self.open.search);
+            let notes = Some(&self.open.search.notes);
             return self
                 .context
-                .relay(self.core, branch, &response, &parts, search);
+                .relay(self.core, branch, &response, &parts, notes);
         }
         self.reply_failure(status);
     }
 
     /// Ends a forwarded request with a failure response of our own.
     pub(super) fn reply_failure(&mut self, status: u16) {
-        let errors = self.open.search.plan.final_headers.as_ref();
+        let errors = self.open.search.notes.errors.as_ref();
         let mut headers = errors.map(|h| h.lines.clone()).unwrap_or_default();
         if history::is_wanted_in_responses(self.request)
             && let Some(entries) = self.history_for_responses()

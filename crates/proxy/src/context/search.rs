@@ -5,6 +5,7 @@ use std::time::Instant;
 use geosip_sip::{Address, Message, Name};
 
 use super::history::Tried;
+use super::notes::Notes;
 use crate::hop::{Attempts, Place, Security, Turn};
 use crate::{Cause, Forward, Plan, Query, Rewrite, Target, Timeouts, timer};
 
@@ -25,10 +26,7 @@ pub(super) struct Search {
     redirects: usize,
     /// The request cannot go by its own Request-URI, so one is made from the token's flow.
     pub(super) confined: bool,
-    /// Our History-Info entries, if the caller wants them in responses.
-    pub(super) history_for_responses: Option<String>,
-    /// The caller sent no location, so any Geolocation-Error is about ours.
-    pub(super) all_errors_ours: bool,
+    pub(super) notes: Notes,
     pub(super) cancelled: bool,
     pub(super) barred: bool,
     pub(super) redialled: bool,
@@ -65,8 +63,7 @@ impl Default for Search {
             best: None,
             redirects: 0,
             confined: false,
-            history_for_responses: None,
-            all_errors_ours: false,
+            notes: Notes::default(),
             cancelled: false,
             barred: false,
             redialled: false,
@@ -105,7 +102,7 @@ impl Search {
     pub(super) fn timeouts(&self) -> Timeouts {
         match &self.plan.forward {
             Forward::Retarget(retarget) => retarget.timeouts,
-            _ => Timeouts::default(),
+            _ => (self.plan.last_resort.as_ref()).map_or_else(Timeouts::default, |r| r.timeouts),
         }
     }
 
@@ -119,20 +116,22 @@ impl Search {
     /// Whether there is another element to try, rather than another way to the same one.
     pub(super) fn has_alternative(&mut self) -> bool {
         self.attempts.iter().any(|a| a.turn == Turn::Always)
+            || self.plan.last_resort.is_some()
             || self.targets().is_some_and(|targets| !targets.is_empty())
     }
 
     pub(super) fn stop(&mut self) {
         self.attempts.clear();
+        self.plan.last_resort = None;
         self.targets().into_iter().for_each(Vec::clear);
     }
 
     /// Whether a failure response sends the request on to the next address or target.
-    pub(super) fn moves_on(&self, status: u16) -> bool {
+    pub(super) fn moves_on(&self, status: u16, our_424: bool) -> bool {
         let retargeted = matches!(self.plan.forward, Forward::Retarget(_));
         match status {
             401 | 407 => false,
-            424 if self.plan.owns_424 => true,
+            424 if our_424 => true,
             // RFC 3263 §4.3.
             503 => true,
             408 | 500..600 => retargeted,

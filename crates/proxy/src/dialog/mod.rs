@@ -10,7 +10,7 @@ mod token;
 
 use std::net::IpAddr;
 
-use geosip_sip::{Edits, Essentials, Host, Message, Name, SipUri, Transport};
+use geosip_sip::{Edits, Essentials, Host, Message, Name, SipUri, Transport, Via};
 use smallvec::SmallVec;
 
 pub(crate) use refresh::Refreshes;
@@ -42,9 +42,7 @@ pub(crate) fn token_for_sender(
     let source = inbound.flow.remote;
     let stream = inbound.flow.transport.is_stream();
     let via = &parts.via;
-    let moved_host = matches!(via.host, Host::Ip(ip) if ip != source.ip());
-    let moved_port = !stream && via.rport && via.port.unwrap_or(5060) != source.port();
-    let behind_nat = moved_host || moved_port;
+    let behind_nat = is_behind_nat(via, inbound.flow);
     let at_source = |uri: SipUri<'_>| !matches!(uri.host, Host::Ip(ip) if ip != source.ip());
     let prefers_flow = match routes().next() {
         Some(route) => behind_nat || stream && route.is_some_and(at_source),
@@ -60,10 +58,7 @@ pub(crate) fn token_for_sender(
     let side = inbound.token.map_or(Side::Caller, |t| t.side.opposite());
     let token = Token {
         side,
-        flow: match behind_nat {
-            true => inbound.flow,
-            false => inbound::reply_path(inbound.flow, Some(via)).flow,
-        },
+        flow: way_back(via, inbound),
         prefers_flow,
         trusted: inbound.trusted,
         emergency,
@@ -81,6 +76,20 @@ pub(crate) fn token_for_sender(
         emergency,
     };
     (text, recorded)
+}
+
+fn is_behind_nat(via: &Via<'_>, flow: Flow) -> bool {
+    let moved_host = matches!(via.host, Host::Ip(ip) if ip != flow.remote.ip());
+    let moved_port = via.rport && via.port.unwrap_or(5060) != flow.remote.port();
+    moved_host || moved_port && !flow.transport.is_stream()
+}
+
+/// The flow that reaches the sender of a request.
+fn way_back(via: &Via<'_>, inbound: &Inbound) -> Flow {
+    match is_behind_nat(via, inbound.flow) {
+        true => inbound.flow,
+        false => inbound::reply_path(inbound.flow, Some(via)).flow,
+    }
 }
 
 impl Recorded {
@@ -141,7 +150,31 @@ impl Token {
         let routes = request.values(Name::Route).skip(inbound.own_routes);
         let target = path_hash(key, [parts.uri.and_then(|uri| uri.sip())]);
         path_hash(key, routes.map(sip_uri_of)) == self.routes
-            && (target == self.target || refreshes.get(key, parts, self.side) == Some(target))
+            && (target == self.target
+                || refreshes
+                    .get(key, parts, self.side)
+                    .is_some_and(|new| new.target == target))
+    }
+
+    /// The token with the flow that a caller who is reached by its flow has since moved to.
+    pub(crate) fn refreshed(
+        self,
+        key: &Key,
+        parts: &Essentials<'_>,
+        refreshes: &Refreshes,
+    ) -> Self {
+        let by_flow = self.side == Side::Caller && self.prefers_flow;
+        match by_flow
+            .then(|| refreshes.get(key, parts, self.side)?.way)
+            .flatten()
+        {
+            Some((flow, trusted)) => Self {
+                flow,
+                trusted,
+                ..self
+            },
+            None => self,
+        }
     }
 
     /// Adds the token's own flow to the attempts that the request's next hop gives.

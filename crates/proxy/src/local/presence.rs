@@ -230,6 +230,14 @@ impl Proxy {
 /// Zero bytes are skipped so that UTF-16 reads alike.
 fn may_hold_location(body: &[u8]) -> bool {
     let bytes: Vec<u8> = body.iter().copied().filter(|&byte| byte != 0).collect();
-    let holds = |word: &[u8]| bytes.windows(word.len()).any(|window| window == word);
-    holds(b"location-info") || !holds(b"presence")
+    let text = String::from_utf8_lossy(&bytes);
+    let tags = || {
+        text.split('<')
+            .filter_map(|rest| Some(rest.split_once('>')?.0))
+    };
+    let opens_location =
+        |tag: &str| tag.contains("location-info") && !tag.starts_with('/') && !tag.ends_with('/');
+    let mut pairs = tags().zip(tags().skip(1));
+    pairs.any(|(tag, next)| opens_location(tag) && !next.starts_with('/'))
+        || !text.contains("presence")
 }

@@ -136,6 +136,10 @@ impl ClientTransaction {
         false
     }
 
+    pub(crate) fn send_again(&self, wire: &Wire, out: &mut Outbox) {
+        wire.send(&self.message, out);
+    }
+
     pub(crate) fn terminate(&mut self) {
         self.finish(State::Terminated, None);
     }

@@ -119,3 +119,14 @@ fn an_unmatched_cancel_is_passed_on_only_where_it_is_addressed() {
     rig.udp(CALLER, &onward.swap("z9hG4bK", "z9hG4bKx"));
     rig.take(PSAP, "CANCEL");
 }
+
+#[test]
+fn cancel_of_a_message_is_answered_and_changes_nothing() {
+    let mut rig = Rig::new();
+    let message = rig.call("MESSAGE", SOS);
+    rig.udp(CALLER, &message.cancel().swap("1 MESSAGE", "1 CANCEL"));
+    let forwarded = rig.take(PSAP, "MESSAGE");
+    rig.answer(&forwarded, 202);
+    assert_eq!(rig.kinds(CALLER), ["200", "202"]);
+    assert_eq!(rig.kinds(PSAP), [""; 0]);
+}

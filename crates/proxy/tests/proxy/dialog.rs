@@ -249,3 +249,21 @@ fn a_notify_gives_the_subscriber_a_route_back() {
     );
     assert_eq!(rig.take(PSAP, "SUBSCRIBE").uri(), format!("sip:{PSAP}"));
 }
+
+#[test]
+fn a_caller_that_moves_is_reached_over_its_new_flow() {
+    let moved = "203.0.113.77:40000".parse().unwrap();
+    for transport in [Udp, Tcp] {
+        let (mut rig, offer, answer) = strangers_call();
+        let reinvite = answer.follow_up("INVITE", 2, STRANGER);
+        rig.receive(
+            transport,
+            moved,
+            &reinvite.with(&format!("Contact: {}", offer.get("Contact"))),
+        );
+        let forwarded = rig.take(PSAP, "INVITE");
+        rig.answer(&forwarded, 200);
+        rig.udp(PSAP, &offer.call_back("BYE", PSAP));
+        assert_eq!(rig.take(moved, "BYE").flow.transport, transport);
+    }
+}

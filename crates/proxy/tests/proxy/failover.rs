@@ -259,3 +259,39 @@ fn a_probe_counts_any_response_but_503_as_alive() {
         );
     }
 }
+
+#[test]
+fn a_repeated_answer_says_what_the_first_did() {
+    let mut rig = Rig::new();
+    rig.policy.adjust = Some(|plan, _| plan.owns_424 = true);
+    rig.udp(
+        CALLER,
+        &Sip::request("INVITE", SOS, CALLER).with("Supported: histinfo"),
+    );
+    let answer = rig.take(PSAP, "INVITE").reply(200, PSAP);
+    for _ in 0..2 {
+        rig.udp(PSAP, &answer.with("Geolocation-Error: 100"));
+        let relayed = rig.take(CALLER, "200");
+        assert_eq!(relayed.get("Geolocation-Error"), "");
+        assert_eq!(relayed.values("History-Info").len(), 2);
+    }
+}
+
+#[test]
+fn a_424_that_blames_only_the_caller_reaches_it_though_we_inserted() {
+    let mut rig = Rig::new();
+    rig.policy.adjust = Some(|plan, _| plan.owns_424 = true);
+    for (error, status) in [
+        ("100;inserter=\"ua.example\"", "424"),
+        ("100;inserter=\"proxy.example\"", "500"),
+        ("100", "500"),
+    ] {
+        rig.udp(
+            CALLER,
+            &Sip::request("INVITE", TAXI, CALLER).with("Geolocation: <cid:a@b>"),
+        );
+        let refusal = rig.take(PSAP, "INVITE").reply(424, PSAP);
+        rig.udp(PSAP, &refusal.with(&format!("Geolocation-Error: {error}")));
+        assert_eq!(rig.kinds(CALLER), ["100", status]);
+    }
+}

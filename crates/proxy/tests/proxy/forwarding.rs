@@ -363,3 +363,22 @@ fn an_unusable_route_is_refused_but_costs_no_emergency_call() {
         format!("<sip:psap@{PSAP};lr>")
     );
 }
+
+#[test]
+fn a_private_identity_in_a_response_stays_in_the_trust_domain() {
+    for (caller, privacy, kept) in [
+        (CALLER, "id", 1),
+        (STRANGER, "none", 1),
+        (STRANGER, "id", 0),
+    ] {
+        let mut rig = Rig::new();
+        rig.udp(caller, &Sip::request("INVITE", SOS, caller));
+        let answer = rig.take(PSAP, "INVITE").reply(200, PSAP);
+        let answer = answer.with("P-Asserted-Identity: <sip:taker@psap.example>");
+        rig.udp(PSAP, &answer.with(&format!("Privacy: {privacy}")));
+        assert_eq!(
+            rig.take(caller, "200").values("P-Asserted-Identity").len(),
+            kept
+        );
+    }
+}

@@ -7,7 +7,7 @@ use md5::{Digest, Md5};
 
 use crate::rig::*;
 
-const DOCUMENT: &str = "<presence><location-info/></presence>";
+const DOCUMENT: &str = "<presence><location-info> <Point/></location-info></presence>";
 
 fn subscribe(uri: &str) -> Rig {
     let mut rig = Rig::new();
@@ -180,4 +180,28 @@ fn credentials_do_not_follow_a_redirect() {
             .with("WWW-Authenticate: Digest realm=\"r\", nonce=\"n\""),
     );
     assert_eq!(result(&mut rig), Err(FetchFailure::Denied));
+}
+
+#[test]
+fn a_uri_cannot_make_us_subscribe_through_ourselves() {
+    let mut rig =
+        subscribe(&format!("sip:target@{VICTIM};maddr=192.0.2.1").replace(":5070", ":5060"));
+    assert_eq!(result(&mut rig), Err(FetchFailure::Barred));
+    assert!(rig.sent.is_empty());
+}
+
+#[test]
+fn a_notify_with_an_empty_location_is_waited_out() {
+    let (mut rig, sent) = subscribed();
+    for empty in [
+        "<gp:location-info/>",
+        "<location-info a='b'>\r\n </location-info><method/>",
+    ] {
+        rig.udp(
+            PSAP,
+            &notify(&sent, "active", &format!("<presence>{empty}</presence>")),
+        );
+    }
+    rig.udp(PSAP, &notify(&sent, "active", DOCUMENT));
+    assert_eq!(result(&mut rig).as_deref(), Ok(DOCUMENT));
 }

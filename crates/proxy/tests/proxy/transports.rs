@@ -246,3 +246,54 @@ fn a_request_that_no_datagram_can_hold_moves_on_at_once() {
     assert_eq!(rig.kinds(PSAP), [""; 0]);
     rig.take(BACKUP, "INVITE");
 }
+
+/// A call that rings over TCP at the first of two targets, whose connection has just closed.
+fn rang_until_closed() -> (Rig, Sent) {
+    let targets = [
+        format!("sip:psap@{PSAP};transport=tcp"),
+        format!("sip:backup@{BACKUP}"),
+    ];
+    let mut rig = Rig::with_targets(&[&targets[0], &targets[1]]);
+    rig.call("INVITE", SOS);
+    let invite = rig.take(PSAP, "INVITE");
+    rig.answer(&invite, 180);
+    rig.fault(&invite, TransportFault::Closed { stale: true });
+    assert_eq!(rig.take(PSAP, "INVITE").sip, invite.sip);
+    (rig, invite)
+}
+
+#[test]
+fn a_target_that_dies_while_it_rings_is_left_at_once() {
+    let (mut rig, invite) = rang_until_closed();
+    rig.unreachable(&invite);
+    assert_eq!(rig.take(BACKUP, "INVITE").ms, 0);
+    rig.run_out();
+
+    let (mut rig, _) = rang_until_closed();
+    rig.wait(5000);
+    assert_eq!(rig.take(BACKUP, "INVITE").ms, 2000);
+}
+
+#[test]
+fn a_target_that_only_closed_its_connection_goes_on_ringing() {
+    let (mut rig, invite) = rang_until_closed();
+    rig.answer(&invite, 180);
+    rig.wait(20_000);
+    rig.answer(&invite, 200);
+    assert_eq!(rig.kinds(CALLER), ["100", "180", "180", "200"]);
+    assert_eq!(rig.kinds(BACKUP), [""; 0]);
+}
+
+#[test]
+fn without_tls_an_emergency_call_keeps_tcp_or_comes_to_it() {
+    for (params, transports) in [(";transport=tcp", &[Tls, Tcp][..]), ("", &[Tls, Udp, Tcp])] {
+        let mut rig = Rig::with_targets(&[&format!("sips:psap@{PSAP}{params}")]);
+        rig.call("INVITE", SOS);
+        for &transport in transports {
+            let invite = rig.take(PSAP, "INVITE");
+            assert_eq!(invite.flow.transport, transport);
+            rig.unreachable(&invite);
+        }
+        rig.take(CALLER, "500");
+    }
+}

@@ -27,6 +27,8 @@ pub(super) struct Connection {
     opener: Opener,
     /// The peer is trusted, or a request of ours needs it.
     favoured: AtomicBool,
+    /// An emergency request has come on it.
+    urgent: AtomicBool,
     /// What the peer's certificate proved, if it has one. It is set once the connection is up.
     names: OnceLock<Vec<String>>,
     queue: mpsc::UnboundedSender<Outgoing>,
@@ -63,6 +65,7 @@ impl Connection {
             flow,
             opener,
             favoured: favoured.into(),
+            urgent: false.into(),
             names: OnceLock::new(),
             queue,
             queued_bytes: AtomicUsize::new(0),
@@ -77,6 +80,10 @@ impl Connection {
             flow: self.flow,
             tls_names: self.names.get().map_or(&[], Vec::as_slice),
         }
+    }
+
+    pub(super) fn note_emergency(&self) {
+        self.urgent.store(true, Ordering::Relaxed);
     }
 
     fn is_favoured(&self) -> bool {

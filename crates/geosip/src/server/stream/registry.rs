@@ -100,7 +100,14 @@ impl Open {
 }
 
 fn least_needed<'a>(among: impl Iterator<Item = &'a Arc<Connection>>) -> Option<Arc<Connection>> {
-    let need = |c: &&Arc<Connection>| (c.is_favoured(), c.last_active.load(Ordering::Relaxed));
+    let need = |c: &&Arc<Connection>| {
+        let urgent = c.urgent.load(Ordering::Relaxed);
+        (
+            c.is_favoured(),
+            urgent,
+            c.last_active.load(Ordering::Relaxed),
+        )
+    };
     among.min_by_key(need).cloned()
 }
 
