@@ -23,6 +23,8 @@ pub(crate) struct Problem {
     advice: String,
     /// The options of an `ogr2ogr` line to follow the advice.
     conversion: Option<&'static str>,
+    /// The folder inside a zip that the line must name.
+    folder: String,
 }
 
 impl Problem {
@@ -31,6 +33,7 @@ impl Problem {
             cause: cause.to_string(),
             advice: advice.to_string(),
             conversion: None,
+            folder: String::new(),
         }
     }
 
@@ -53,6 +56,11 @@ impl Problem {
         }
     }
 
+    pub(crate) fn within(self, folder: &str) -> Self {
+        let folder = format!("/{folder}");
+        Self { folder, ..self }
+    }
+
     /// Names the feature or line that has the problem.
     pub(crate) fn at(self, place: impl Display) -> Self {
         Self {
@@ -67,7 +75,8 @@ impl Problem {
             let zipped = file
                 .extension()
                 .is_some_and(|extension| extension.eq_ignore_ascii_case("zip"));
-            let input = format!("{}{}", if zipped { "/vsizip/" } else { "" }, file.display());
+            let scheme = if zipped { "/vsizip/" } else { "" };
+            let input = format!("{scheme}{}{}", file.display(), self.folder);
             mend = format!(
                 "{mend}: ogr2ogr -f GPKG {options} -nlt MULTIPOLYGON mended.gpkg {}",
                 quoted(&input)

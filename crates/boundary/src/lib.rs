@@ -39,4 +39,5 @@ pub use export::{Polygon, outline};
 pub use finding::{Finding, FindingKind, Progress};
 pub use load::{Loaded, load};
 pub use locate::Candidate;
+pub use read::table::{RowError, Table};
 pub use source::Source;

@@ -38,6 +38,25 @@ pub(crate) fn canonical(urn: &str) -> Cow<'_, str> {
     )
 }
 
+/// Whether a canonical URN is under sos, but not among those of RFC 5031 §4.2 and their successors.
+pub(crate) fn is_unknown_sos(urn: &str) -> bool {
+    const KNOWN: [&str; 11] = [
+        "ambulance",
+        "animal-control",
+        "country-specific",
+        "ecall",
+        "fire",
+        "gas",
+        "marine",
+        "mountain",
+        "physician",
+        "poison",
+        "police",
+    ];
+    let name = urn.strip_prefix("urn:service:sos.");
+    name.is_some_and(|name| !KNOWN.iter().any(|known| covers(known, name)))
+}
+
 /// How closely a boundary's URN fits the one wanted: higher is closer, `None` is not at all.
 /// Both are canonical. A boundary with no URN ranks with a top-level service.
 pub(crate) fn fit(offered: Option<&str>, wanted: Option<&str>) -> Option<usize> {

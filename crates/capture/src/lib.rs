@@ -77,18 +77,11 @@ pub fn read(file: &[u8]) -> Result<Contents, Error> {
             return Err(Error::OtherFormat(format));
         }
         let (text, mended) = encoding::decode(file)?;
-        match text.trim_ascii_start().first() {
-            None => return Err(Error::Empty),
-            // A syslog line starts with "<" too, but then a digit.
-            Some(b'<')
-                if !text
-                    .trim_ascii_start()
-                    .get(1)
-                    .is_some_and(u8::is_ascii_digit) =>
-            {
-                return Ok(Contents::Xml);
-            }
-            Some(_) => saved::read(&text, &mended)?,
+        match text.trim_ascii_start() {
+            [] => return Err(Error::Empty),
+            // Syslog and Asterisk start lines with "<" too, but then a digit or dashes.
+            [b'<', b'?' | b'!' | b'_' | b'a'..=b'z' | b'A'..=b'Z', ..] => return Ok(Contents::Xml),
+            _ => saved::read(&text, &mended)?,
         }
     };
     Ok(Contents::Sip { requests, notes })

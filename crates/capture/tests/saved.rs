@@ -234,3 +234,9 @@ fn what_is_read_from_a_mangled_file_needs_no_more_mending_of_its_frame() {
     }
     assert!(checked > 3000);
 }
+
+#[test]
+fn a_log_that_starts_with_an_angle_bracket_is_not_xml() {
+    let (requests, _) = sip(format!("<--- Received SIP request --->\r\n{}", invite()));
+    assert_eq!(texts(&requests), [invite()]);
+}

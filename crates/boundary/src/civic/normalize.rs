@@ -190,24 +190,30 @@ fn tokens(text: &str) -> Vec<String> {
 fn place_name(tokens: &[String]) -> String {
     tokens
         .iter()
-        .map(|word| NAME_WORDS.short(word).unwrap_or(word))
+        .map(|word| NAME_WORDS.long(word).unwrap_or(word))
         .collect()
 }
 
+/// Words are spelt out before they are joined, so that `Lake View` meets `Lakeview`, and
+/// `N Ash` does not meet `Nash`.
 fn road_name(tokens: &[String]) -> String {
-    let short = |word| {
-        [&NAME_WORDS, &DIRECTIONS, &SUFFIXES]
-            .into_iter()
-            .find_map(|table| table.short(word))
-    };
-    match tokens {
-        // E Street is not East Street.
-        [word] if DIRECTIONS.short(word).is_some() => word.clone(),
-        _ => tokens
-            .iter()
-            .map(|word| short(word).unwrap_or(word))
-            .collect(),
+    // E Street is not East Street.
+    if let [word] = tokens
+        && DIRECTIONS.short(word).is_some()
+    {
+        return word.clone();
     }
+    let mut name = String::new();
+    for (word, count) in tokens.iter().zip(1..) {
+        let mut tables = [&SUFFIXES, &DIRECTIONS, &NAME_WORDS].into_iter();
+        name.push_str(match tables.find_map(|table| table.long(word)) {
+            // St stands for both.
+            Some("street" | "saint") if count < tokens.len() => "saint",
+            Some("street" | "saint") => "street",
+            long => long.unwrap_or(word),
+        });
+    }
+    name
 }
 
 fn house_number(tokens: &[String]) -> String {

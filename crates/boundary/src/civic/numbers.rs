@@ -22,6 +22,8 @@ const NOUNS: &[&str] = &[
     "range",
 ];
 
+const DASHES: [&str; 8] = ["-", "–", "—", "−", "..", " to ", " thru ", " through "];
+
 /// Both ends are included.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct HouseNumbers {
@@ -85,9 +87,8 @@ impl HouseNumbers {
                     "give one of them",
                 ));
             }
-            let halves = ["-", "–", "..", " to "]
-                .iter()
-                .find_map(|dash| hno.split_once(dash));
+            let folded = hno.to_lowercase();
+            let halves = DASHES.iter().find_map(|dash| folded.split_once(dash));
             match halves.and_then(|(low, high)| whole_number(low).zip(whole_number(high))) {
                 // In Queens, 104-20 is one house.
                 Some((low, high)) if low <= high => ends = (Some(low), Some(high)),
@@ -106,7 +107,10 @@ impl HouseNumbers {
                         "give each number or range its own row",
                     ));
                 }
-                _ => return Ok(None),
+                // The second part of such a house number has two digits.
+                Some((_, 100..)) => return Err(unreadable(hno)),
+                _ if is_one_house(&folded) => return Ok(None),
+                _ => return Err(unreadable(hno)),
             }
         }
         let (low, high) = (ends.0.unwrap_or(0), ends.1.unwrap_or(u32::MAX));
@@ -138,6 +142,25 @@ impl HouseNumbers {
             .into_iter()
             .any(|number| self.contains(number) && other.contains(number))
     }
+}
+
+/// `12b`, `12 bis`, `12 1/2` or `104-20`, but nothing with the words or signs of a range.
+fn is_one_house(hno: &str) -> bool {
+    let says_range = |word| {
+        [
+            "odd", "even", "both", "only", "and", "up", "all", "to", "block",
+        ]
+        .contains(&word)
+    };
+    !hno.contains(['+', '<', '>', '&', '*'])
+        && !hno.split(|c: char| !c.is_alphabetic()).any(says_range)
+}
+
+fn unreadable(hno: &str) -> Problem {
+    Problem::new(
+        format!("HNO {hno:?} is neither one house nor a range like 100-198"),
+        "use the columns HNO_from, HNO_to and parity, or write one house like 104 120",
+    )
 }
 
 pub(super) fn is_column(name: &str) -> bool {

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 /// Entries of the form `short=long=other`, and their index.
 pub(super) struct Words {
     entries: &'static str,
+    /// From each spelling to its entry.
     index: OnceLock<HashMap<&'static str, &'static str>>,
 }
 
@@ -19,8 +20,16 @@ impl Words {
 
     /// The short form of a folded word, if the word is listed in any spelling.
     pub(super) fn short(&self, word: &str) -> Option<&'static str> {
-        let spellings =
-            |entry: &'static str| entry.split('=').zip(entry.split('=').take(1).cycle());
+        self.entry(word)?.split('=').next()
+    }
+
+    /// The word spelt out.
+    pub(super) fn long(&self, word: &str) -> Option<&'static str> {
+        self.entry(word)?.split('=').max_by_key(|form| form.len())
+    }
+
+    fn entry(&self, word: &str) -> Option<&'static str> {
+        let spellings = |entry: &'static str| entry.split('=').map(move |form| (form, entry));
         let index = self.index.get_or_init(|| {
             self.entries
                 .split_whitespace()

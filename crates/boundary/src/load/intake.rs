@@ -116,6 +116,9 @@ impl<'a> Intake<'a> {
                 ));
             }
         }
+        self.table
+            .iter()
+            .try_for_each(TargetTable::check_ambiguity)?;
         if self.table.as_ref().is_some_and(|table| !table.has_served()) {
             let cause = format!(
                 "the targets table has a URI for none of its features, such as {:?}",
@@ -180,6 +183,9 @@ impl<'a> Intake<'a> {
     pub(crate) fn declare_crs(&mut self, definition: &str) -> Result<(), Problem> {
         if self.source.crs.is_none() {
             self.placement.declare(Crs::parse(definition)?);
+            if read::crs::has_assumed_shift(definition) {
+                self.note(FindingKind::Assumed, "its datum was shifted by the usual figures for its code, which may be tens of metres off; convert it with ogr2ogr -t_srs EPSG:4326");
+            }
         }
         Ok(())
     }
@@ -277,6 +283,13 @@ impl<'a> Intake<'a> {
                 "write it like urn:service:sos, or leave it empty",
             ));
         }
+        if let Some(urn) = service.as_ref().filter(|urn| service::is_unknown_sos(urn)) {
+            let detail =
+                format!("{urn:?} is no registered service, and only calls to just that reach it");
+            self.loaded
+                .findings
+                .push(finding(FindingKind::Assumed, &detail));
+        }
         let boundary = Boundary {
             index: 0,
             rank: 0,
@@ -327,17 +340,7 @@ impl<'a> Intake<'a> {
                         |field| Fields::is_named(name, field),
                     )
                 };
-                let mut found: Vec<_> = fields.iter().filter(|(name, _)| wanted(name)).collect();
-                // `uri` comes before `uri2`, whatever the order of the columns.
-                found.sort_by_key(|(name, _)| {
-                    name.rsplit(|c: char| !c.is_ascii_digit())
-                        .next()
-                        .and_then(|n| n.parse::<u32>().ok())
-                });
-                found
-                    .into_iter()
-                    .flat_map(|(_, value)| targets::split(value))
-                    .collect()
+                targets::in_order(fields, wanted)
             }
         };
         let (mut uris, mut faults) = (Vec::new(), Vec::new());

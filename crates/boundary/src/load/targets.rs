@@ -1,6 +1,6 @@
 //! Target URIs: from a field, a template or a table.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write;
 use std::path::Path;
 
@@ -26,6 +26,22 @@ pub(crate) fn split(value: &str) -> Vec<String> {
     pieces
         .map(|piece| piece.trim_matches(is_separator).to_owned())
         .filter(|uri| !uri.is_empty())
+        .collect()
+}
+
+/// The URIs of the `wanted` fields: `uri` comes before `uri2`, whatever the order of the columns.
+pub(crate) fn in_order(fields: &Fields, wanted: impl Fn(&str) -> bool) -> Vec<String> {
+    let number = |name: &str| {
+        name.rsplit(|c: char| !c.is_ascii_digit())
+            .next()?
+            .parse::<u32>()
+            .ok()
+    };
+    let mut found: Vec<_> = fields.iter().filter(|(name, _)| wanted(name)).collect();
+    found.sort_by_key(|(name, _)| number(name));
+    found
+        .into_iter()
+        .flat_map(|(_, value)| split(value))
         .collect()
 }
 
@@ -96,7 +112,8 @@ pub(crate) struct TargetTable(BTreeMap<String, Vec<Entry>>);
 struct Entry {
     id: String,
     uris: Vec<String>,
-    used: bool,
+    /// The ids of the features that it has served.
+    served: BTreeSet<String>,
 }
 
 impl TargetTable {
@@ -110,8 +127,11 @@ impl TargetTable {
         let is_uri_column = Fields::holds_uris;
         let starts_with_uri = |cell: &str| has_scheme(cell.trim_start_matches('<'));
         let is_header = |row: &[&str]| row.len() > 1 && row.iter().any(|cell| is_uri_column(cell));
-        let is_data =
-            |row: &[&str]| row.len() > 1 && !starts_with_uri(row[0]) && starts_with_uri(row[1]);
+        let is_data = |row: &[&str]| {
+            let mut filled = row.iter().filter(|cell| !cell.is_empty());
+            filled.next().is_some_and(|id| !starts_with_uri(id))
+                && filled.next().is_some_and(|uri| starts_with_uri(uri))
+        };
         let table = Table::find(&text, is_header)
             .or_else(|| Some(Table::find(&text, is_data)?.with_columns(&["id", "uri"])));
         let table = table.ok_or_else(|| {
@@ -140,13 +160,16 @@ impl TargetTable {
             ));
         };
 
+        let mut unread = BTreeSet::new();
         let mut entries = BTreeMap::<_, Vec<Entry>>::new();
         table.for_each_row(|line, row| {
-            let uris: Vec<_> = row
-                .iter()
-                .filter(|(name, _)| is_uri_column(name))
-                .flat_map(|(_, value)| split(value))
-                .collect();
+            let uris = in_order(&row, is_uri_column);
+            for (name, value) in row.iter().filter(|&(name, _)| !is_uri_column(name) && name != **id_column) {
+                if (starts_with_uri(value) || is_rule(name)) && unread.insert(name.to_owned()) {
+                    let detail = format!("{}: the column {name:?} is not read; targets are tried in the order of the rows, and of the columns uri, uri2 and so on", path.display());
+                    findings.push(Finding::new(FindingKind::Ignored, &[], detail));
+                }
+            }
             let Some(id) = row.get(id_column) else {
                 findings.push(Finding::new(
                     FindingKind::Ignored,
@@ -161,7 +184,7 @@ impl TargetTable {
                 None => alike.push(Entry {
                     id: id.to_owned(),
                     uris,
-                    used: false,
+                    served: BTreeSet::new(),
                 }),
             }
             Ok(())
@@ -174,7 +197,7 @@ impl TargetTable {
         let alike = self.0.get_mut(&loose(id))?;
         let only = alike.len() == 1;
         let entry = alike.iter_mut().find(|entry| only || entry.id == id)?;
-        entry.used = true;
+        entry.served.insert(id.to_owned());
         Some(entry.uris.clone()).filter(|uris| !uris.is_empty())
     }
 
@@ -183,16 +206,46 @@ impl TargetTable {
         self.0
             .values()
             .flatten()
-            .any(|entry| entry.used && !entry.uris.is_empty())
+            .any(|entry| !entry.served.is_empty() && !entry.uris.is_empty())
+    }
+
+    /// Refuses a row that several differently spelt ids have matched.
+    pub(crate) fn check_ambiguity(&self) -> Result<(), Problem> {
+        match self
+            .0
+            .values()
+            .flatten()
+            .find(|entry| entry.served.len() > 1)
+        {
+            Some(Entry { id, served, .. }) => Err(Problem::new(
+                format!("the targets table's id {id:?} fits the features {served:?}"),
+                "give each its own row, spelt exactly so",
+            )),
+            None => Ok(()),
+        }
     }
 
     pub(crate) fn unused(&self) -> impl Iterator<Item = &str> {
         self.0
             .values()
             .flatten()
-            .filter(|entry| !entry.used)
+            .filter(|entry| entry.served.is_empty())
             .map(|entry| entry.id.as_str())
     }
+}
+
+/// Whether a column seems meant to choose among the rows.
+fn is_rule(name: &str) -> bool {
+    let rules = [
+        &["priority", "order", "weight"],
+        fields::SERVICE,
+        fields::EFFECTIVE,
+        fields::EXPIRE,
+    ];
+    rules
+        .into_iter()
+        .flatten()
+        .any(|rule| Fields::is_named(name, rule))
 }
 
 /// Spreadsheets drop leading zeros and add `.0`, and people change letter case.

@@ -74,7 +74,12 @@ pub(crate) enum Crs {
 impl Crs {
     /// From an EPSG code in any of its spellings, WKT, or a PROJ string.
     pub(crate) fn parse(definition: &str) -> Result<Self, Problem> {
-        let definition = definition.trim();
+        // ArcGIS appends the vertical system, which does not concern us.
+        let definition = definition
+            .split(",VERTCS[")
+            .next()
+            .unwrap_or(definition)
+            .trim();
         let name = if definition.contains('[') {
             definition.split('"').nth(1).unwrap_or(definition)
         } else {
@@ -136,23 +141,20 @@ impl Crs {
         ]
         .into_iter()
         .any(has);
-        let shift = value("+towgs84=").map(|terms| {
-            terms
-                .split(',')
-                .map(|term| term.parse::<f64>().unwrap_or_default())
-                .collect::<Vec<_>>()
-        });
-        let is_shifted = shift
-            .as_ref()
-            .is_some_and(|terms| terms.iter().any(|&term| term != 0.0));
+        let shift = value("+towgs84=");
+        let is_shifted = shift.is_some_and(moves);
         // NAD27 varies too much across the continent for any one shift.
         let is_nad27 = has("+datum=NAD27") || has("+ellps=clrk66") || has("+a=6378206.4");
         let needs_grid = value("+nadgrids=").is_some();
         if !web_mercator && (is_nad27 || needs_grid || !modern_ellipsoid && shift.is_none()) {
             return Err(unshiftable());
         }
-        if (has("+proj=longlat") || has("+proj=latlong")) && !is_shifted && value("+pm=").is_none()
-        {
+        let is_geographic = has("+proj=longlat") || has("+proj=latlong");
+        // Those from Paris are in grads, which a PROJ string does not say.
+        if is_geographic && value("+pm=").is_some() {
+            return Err(unusable(&"its longitudes do not count from Greenwich"));
+        }
+        if is_geographic && !is_shifted {
             return Ok(Self::Degrees);
         }
         let parameters = if web_mercator {
@@ -193,6 +195,18 @@ impl Crs {
             y: y.to_degrees(),
         })
     }
+}
+
+/// Whether a CRS is given by a code alone, and our table supplies a datum shift for it.
+pub(crate) fn has_assumed_shift(definition: &str) -> bool {
+    let mut parameters = epsg(definition).unwrap_or_default().split_whitespace();
+    parameters.any(|parameter| parameter.strip_prefix("+towgs84=").is_some_and(moves))
+}
+
+fn moves(shift: &str) -> bool {
+    shift
+        .split(',')
+        .any(|term| term.parse::<f64>().is_ok_and(|term| term != 0.0))
 }
 
 fn epsg(name: &str) -> Option<&'static str> {

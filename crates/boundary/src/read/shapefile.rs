@@ -82,11 +82,10 @@ pub(super) fn zipped(path: &Path, intake: &mut Intake<'_>) -> Result<(), Problem
         .map(|name| &name[..name.len() - ".shp".len()])
         .collect();
     if layers.is_empty() {
-        if names
-            .iter()
-            .any(|name| name.to_ascii_lowercase().ends_with(".gdbtable"))
-        {
-            return Err(geodatabase());
+        let is_table = |name: &&_| str::to_ascii_lowercase(name).ends_with(".gdbtable");
+        if let Some(table) = names.iter().map(|name| &**name).find(is_table) {
+            let folder = table.rsplit_once('/').map_or("", |(folder, _)| folder);
+            return Err(geodatabase().within(folder));
         }
         return Err(Problem::new(
             "the zip holds no shapefile",
@@ -268,6 +267,8 @@ fn nest(rings: Vec<Vec<Coord>>) -> Vec<RawPolygon> {
         })
         .collect();
     rings.sort_by(|a, b| b.0.abs().total_cmp(&a.0.abs()));
+    // The largest ring is a shell, so it shows if a writer has turned them all.
+    let turn = rings.first().map_or(1.0, |largest| -largest.0.signum());
     let mut shells: Vec<(geo::Rect, Polygon, RawPolygon)> = Vec::new();
     for (area, polygon, ring) in rings {
         let Some(bounds) = polygon.bounding_rect() else {
@@ -277,7 +278,7 @@ fn nest(rings: Vec<Vec<Coord>>) -> Vec<RawPolygon> {
         let surrounds = |(outer, shell, _): &&mut (geo::Rect, Polygon, _)| {
             outer.contains(&bounds) && probes().all(|point| shell.intersects(point))
         };
-        match (area > 0.0)
+        match (area * turn > 0.0)
             .then(|| shells.iter_mut().rev().find(surrounds))
             .flatten()
         {

@@ -9,7 +9,8 @@ const SEPARATORS: [u8; 4] = *b",;\t|";
 /// Titles and notes above the header may take up this many rows.
 const MAX_ROWS_ABOVE_HEADER: usize = 50;
 
-pub(crate) struct Table {
+/// A table with a header, under any titles, and with any of the usual separators.
+pub struct Table {
     /// With line feeds as line ends, so that lines are counted right.
     text: String,
     separator: u8,
@@ -18,15 +19,24 @@ pub(crate) struct Table {
     skip: usize,
 }
 
+/// A row that does not fit its table.
+#[derive(Debug, thiserror::Error)]
+#[error("line {line}: {cause}; put quotes around each value with {separator:?} in it")]
+pub struct RowError {
+    line: u64,
+    cause: &'static str,
+    separator: char,
+}
+
 impl Table {
     /// Finds the first row that, split at one of the usual separators, looks like a header.
-    pub(crate) fn find(text: &str, is_header: impl Fn(&[&str]) -> bool) -> Option<Self> {
+    pub fn find(text: &str, is_header: impl Fn(&[&str]) -> bool) -> Option<Self> {
         let text = text
-            .trim_start_matches('\u{feff}')
+            .replace(['\u{feff}', '\u{200b}', '\u{1a}'], "")
             .replace("\r\n", "\n")
             .replace('\r', "\n");
         let header = |separator| {
-            rows(&text, separator)
+            records(&text, separator)
                 .take(MAX_ROWS_ABOVE_HEADER)
                 .enumerate()
                 .find_map(|(n, row)| {
@@ -64,7 +74,8 @@ impl Table {
         }
     }
 
-    pub(crate) fn columns(&self) -> &[String] {
+    /// The headings.
+    pub fn columns(&self) -> &[String] {
         &self.columns
     }
 
@@ -72,51 +83,72 @@ impl Table {
         self.text.lines().count() as u64
     }
 
-    /// Visits each row of data with its line number.
+    /// Each row of data with its line number, and a cell for each column.
+    pub fn rows(&self) -> impl Iterator<Item = Result<(u64, Vec<String>), RowError>> {
+        let records = records(&self.text, self.separator).skip(self.skip);
+        records.filter_map(|record| {
+            let cells: Vec<_> = record
+                .iter()
+                .map(|cell| unquoted(cell).to_owned())
+                .collect();
+            let filled = cells.iter().filter(|cell| !cell.is_empty()).count();
+            let first = cells.first()?;
+            let is_comment = first.starts_with("# ") || filled == 1 && first.starts_with('#');
+            let is_data = filled > 0 && !is_comment && cells != self.columns;
+            is_data.then(|| self.fit(self.line_of(&record), cells))
+        })
+    }
+
+    fn line_of(&self, record: &StringRecord) -> u64 {
+        // The reader's position is ahead of any empty lines that it skipped.
+        record.position().map_or(0, |at| {
+            let rest = self.text.get(at.byte() as usize..).unwrap_or_default();
+            at.line() + (rest.len() - rest.trim_start_matches('\n').len()) as u64
+        })
+    }
+
+    fn fit(&self, line: u64, mut cells: Vec<String>) -> Result<(u64, Vec<String>), RowError> {
+        let (separator, width) = (char::from(self.separator), self.columns.len());
+        let misfit = |cause| {
+            Err(RowError {
+                line,
+                cause,
+                separator,
+            })
+        };
+        if cells.iter().skip(width).any(|cell| !cell.is_empty()) {
+            return misfit("more values than the header has columns");
+        }
+        let swallows_rows = |cell: &String| {
+            cell.contains('\n') && cell.matches(separator).count() + 1 >= width.max(2)
+        };
+        if cells.iter().any(swallows_rows) {
+            return misfit("a quote is never closed");
+        }
+        cells.resize(width, String::new());
+        Ok((line, cells))
+    }
+
+    /// Visits each row of data as fields, with its line number.
     pub(crate) fn for_each_row(
         &self,
         mut visit: impl FnMut(u64, Fields) -> Result<(), Problem>,
     ) -> Result<(), Problem> {
-        for row in rows(&self.text, self.separator).skip(self.skip) {
-            // The reader's position is ahead of any empty lines that it skipped.
-            let line = row.position().map_or(0, |at| {
-                at.line()
-                    + self
-                        .text
-                        .bytes()
-                        .skip(at.byte() as usize)
-                        .take_while(|&byte| byte == b'\n')
-                        .count() as u64
-            });
-            let cells = || row.iter().map(unquoted);
-            if cells().all(str::is_empty) || row[0].starts_with("# ") || cells().eq(&self.columns) {
-                continue;
-            }
-            let separator = char::from(self.separator);
-            let misfit = |cause| {
-                Problem::new(
-                    format!("line {line}: {cause}"),
-                    format!("put quotes around each value with {separator:?} in it"),
-                )
-            };
-            if cells()
-                .skip(self.columns.len())
-                .any(|cell| !cell.is_empty())
-            {
-                return Err(misfit("more values than the header has columns"));
-            }
-            if cells().any(|cell| {
-                cell.matches(separator).count() + 1 >= self.columns.len().max(2)
-                    && cell.contains('\n')
-            }) {
-                return Err(misfit("a quote is never closed"));
-            }
+        for row in self.rows() {
+            let (line, cells) = row.map_err(
+                |RowError {
+                     line,
+                     cause,
+                     separator,
+                 }| {
+                    Problem::new(
+                        format!("line {line}: {cause}"),
+                        format!("put quotes around each value with {separator:?} in it"),
+                    )
+                },
+            )?;
             let mut fields = Fields::default();
-            for (name, cell) in self
-                .columns
-                .iter()
-                .zip(cells().chain(std::iter::repeat("")))
-            {
+            for (name, cell) in self.columns.iter().zip(&cells) {
                 fields.push(name, cell);
             }
             visit(line, fields)?;
@@ -125,7 +157,7 @@ impl Table {
     }
 }
 
-fn rows(text: &str, separator: u8) -> impl Iterator<Item = StringRecord> {
+fn records(text: &str, separator: u8) -> impl Iterator<Item = StringRecord> {
     let reader = ReaderBuilder::new()
         .delimiter(separator)
         .has_headers(false)

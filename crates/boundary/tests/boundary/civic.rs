@@ -275,3 +275,51 @@ fn house_numbers_may_be_formatted() {
     let ids = [99, 100, 1198, 1199].map(|number| matched(&table, &format!("RD=Elm;HNO={number}")));
     assert_eq!(ids, ["", "a", "a", ""]);
 }
+
+#[test]
+fn spacing_joins_only_the_streets_that_are_the_same() {
+    let streets = [
+        "Nash Street",
+        "North Ash Street",
+        "W Alton Rd",
+        "Lakeview Dr",
+        "Spring Hill Rd",
+        "Northshore Dr",
+        "St James St",
+    ];
+    let rows = streets.map(|street| format!("{street},{street},sip:a@example.net\n"));
+    let table = Boundaries::from_csv(&format!("id,RD,uri\n{}", rows.concat())).unwrap();
+    for (given, street) in [
+        ("RD=Nash St", "Nash Street"),
+        ("PRD=N;RD=Ash;STS=St", "North Ash Street"),
+        ("RD=Walton Road", ""),
+        ("RD=Lake View Drive", "Lakeview Dr"),
+        ("RD=Springhill;STS=Rd", "Spring Hill Rd"),
+        ("RD=North Shore;STS=Dr", "Northshore Dr"),
+        ("RD=Saint James;STS=Street", "St James St"),
+    ] {
+        assert_eq!(matched(&table, given), street, "{given}");
+    }
+}
+
+#[test]
+fn a_range_is_read_or_refused_but_never_taken_for_one_house() {
+    let load =
+        |hno| Boundaries::from_csv(&format!("id,RD,HNO,uri\na,Elm,{hno},sip:a@example.net\n"));
+    for hno in ["100 thru 198", "100—198", "100 Through 198 even"] {
+        assert_eq!(matched(&load(hno).unwrap(), "RD=Elm;HNO=150"), "a", "{hno}");
+    }
+    for hno in ["1-99 odd only", "100+", "100 and up", "198-100", ">100"] {
+        assert!(
+            load(hno).unwrap_err().to_string().contains("HNO_from"),
+            "{hno}"
+        );
+    }
+    for hno in ["12B", "104-20", "12 1/2", "N6W23001", "12 bis"] {
+        assert_eq!(
+            matched(&load(hno).unwrap(), &format!("RD=Elm;HNO={hno}")),
+            "a",
+            "{hno}"
+        );
+    }
+}

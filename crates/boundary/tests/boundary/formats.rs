@@ -32,6 +32,11 @@ fn square(half: f64) -> Vec<u8> {
 
 /// Two records, each with a hole listed before its shell.
 fn shp() -> Vec<u8> {
+    shp_with([-100.0, 1000.0])
+}
+
+/// A ring with a negative size runs counter-clockwise.
+fn shp_with([hole, shell]: [f64; 2]) -> Vec<u8> {
     let numbers = |numbers: &[u32]| {
         numbers
             .iter()
@@ -42,8 +47,8 @@ fn shp() -> Vec<u8> {
         numbers(&[5]),
         vec![0; 32],
         numbers(&[2, 10, 0, 5]),
-        square(-100.0),
-        square(1000.0),
+        square(hole),
+        square(shell),
     ]
     .concat();
     let record = [&[0; 4], &(shape.len() as u32 / 2).to_be_bytes()[..], &shape].concat();
@@ -159,6 +164,15 @@ fn a_shapefile_is_read_loose_or_zipped() {
         ("a.cpg", b"ANSI 1250\r\n"),
     ];
     assert_is_the_sample(open_files(&Source::new("a.shp"), &files));
+    let prj = format!(r#"{UTM_14},VERTCS["NAVD_1988",UNIT["Meter",1.0]]"#);
+    let turned = shp_with([100.0, -1000.0]);
+    let bent = [
+        ("a.shp", &turned[..]),
+        files[1],
+        ("a.prj", prj.as_bytes()),
+        files[3],
+    ];
+    assert_is_the_sample(open_files(&Source::new("a.shp"), &bent));
     files.push(("__MACOSX/._a.shp", b""));
     assert_is_the_sample(open_file("a.zip", zip(&files)));
     assert_eq!(
@@ -187,7 +201,7 @@ fn a_shapefile_is_read_loose_or_zipped() {
     ));
     assert_refused(
         open_file("a.zip", zip(&[("x.gdb/a00000001.gdbtable", b"")])),
-        &["geodatabase", "ogr2ogr"],
+        &["geodatabase", "ogr2ogr", "a.zip/x.gdb"],
     );
 }
 

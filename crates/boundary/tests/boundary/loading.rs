@@ -432,3 +432,46 @@ fn web_mercator_is_spherical_although_its_wkt_names_the_ellipsoid() {
         );
     }
 }
+
+#[test]
+fn a_targets_table_is_never_misread_in_silence() {
+    let source = json!({"targets": "uris.csv"});
+    let one = with_properties(&[json!({"id": "1"})]);
+    for (table, expected, findings) in [
+        ("id,uri2,uri\n1,sip:b@x,sip:a@x\n", "sip:a@x sip:b@x", 0),
+        ("id,Primary,Backup\n1,,sip:b@x\n", "sip:b@x", 0),
+        (
+            "id,uri,backup,priority,note\n1,sip:a@x,sip:b@x,2,x\n",
+            "sip:a@x",
+            2,
+        ),
+    ] {
+        let loaded = configured(source.clone(), &one, table).unwrap();
+        assert_eq!(uris(&loaded), [expected]);
+        assert_eq!(kinds(&loaded), vec![FindingKind::Ignored; findings]);
+    }
+    let two = with_properties(&[json!({"id": "1"}), json!({"id": "01"})]);
+    assert_refused(configured(source, &two, "id,uri\n1,sip:a@x\n"), &["\"01\""]);
+}
+
+#[test]
+fn a_misspelt_service_and_a_shift_from_our_table_are_reported() {
+    for (urn, findings) in [
+        ("urn:service:sos.pasp", 1),
+        ("urn:service:sos.ecall.manual", 0),
+    ] {
+        let text = with_properties(&[json!({"uri": "sip:a@x", "ServiceURN": urn})]);
+        let loaded = configured(json!({}), &text, "").unwrap();
+        assert_eq!(kinds(&loaded), vec![FindingKind::Assumed; findings]);
+    }
+    let in_crs = |name: &str| {
+        let features = [rectangle("a", [2.0, 48.0, 3.0, 49.0])];
+        let crs = json!({"type": "name", "properties": {"name": name}});
+        open_file(
+            "a.json",
+            json!({"crs": crs, "features": features}).to_string(),
+        )
+    };
+    assert_eq!(kinds(&in_crs("EPSG:4230").unwrap()), [FindingKind::Assumed]);
+    assert_refused(in_crs("EPSG:4807"), &["Greenwich", "ogr2ogr"]);
+}

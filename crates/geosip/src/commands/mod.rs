@@ -25,7 +25,7 @@ const QUIET_START: Duration = Duration::from_millis(500);
 #[derive(Debug, clap::Args)]
 pub(crate) struct ConfigArg {
     /// The configuration file
-    #[arg(short, long = "config", value_name = "FILE")]
+    #[arg(short = 'c', long = "config", value_name = "FILE")]
     path: PathBuf,
 }
 

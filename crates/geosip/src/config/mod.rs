@@ -1,5 +1,6 @@
 //! The configuration file, as it is written. `docs/configuration.md` describes every key.
 
+mod mend;
 mod read;
 mod secret;
 mod values;

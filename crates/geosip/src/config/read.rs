@@ -4,10 +4,11 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::{Context, anyhow, bail, ensure};
-use config::{ConfigError, File, FileFormat, Value};
+use config::{File, FileFormat, Value};
 use geosip_sip::{Host, Transport};
 
 use super::Config;
+use super::mend::explain;
 
 const PREFIX: &str = "GEOSIP_";
 /// The keys whose variables may hold several values with commas between them.
@@ -76,20 +77,14 @@ impl Config {
             (1..=256).contains(&server.listen.len()),
             "server.listen: give 1 to 256 listeners, such as \"udp:127.0.0.1:5060\""
         );
-        for (index, listen) in server.listen.iter().enumerate() {
-            let (transport, address) = (listen.transport, listen.address);
+        for listen in &server.listen {
             ensure!(
-                transport != Transport::Tls || self.tls.certificate.is_some(),
-                "server.listen: tls:{address} needs tls.certificate and tls.key"
-            );
-            let clashes = server.listen[..index].iter().any(|other| {
-                other.address == address && other.transport.is_stream() == transport.is_stream()
-            });
-            ensure!(
-                !clashes || address.port() == 0,
-                "server.listen: {transport}:{address} takes the port of an earlier listener; give it another"
+                listen.transport != Transport::Tls || self.tls.certificate.is_some(),
+                "server.listen: tls:{} needs tls.certificate and tls.key",
+                listen.address
             );
         }
+        self.check_ports()?;
         let names = server.aliases.iter().map(|name| ("server.aliases", name));
         let names = names.chain(self.trust.tls_names.iter().map(|n| ("trust.tls_names", n)));
         let hosts = self.dereference.credentials.iter();
@@ -120,6 +115,31 @@ impl Config {
             );
         }
         self.check_admin()
+    }
+
+    fn check_ports(&self) -> anyhow::Result<()> {
+        let sip = self.server.listen.iter();
+        let sip = sip.map(|l| ("server.listen", l.transport.is_stream(), l.address));
+        let admin = self
+            .admin
+            .iter()
+            .map(|a| ("admin.listen", true, a.listen.0));
+        let locations = self.location_server.iter();
+        let locations = locations.map(|s| ("location_server.listen", true, s.listen.0));
+        let all: Vec<_> = sip.chain(admin).chain(locations).collect();
+        for (index, &(key, stream, address)) in all.iter().enumerate() {
+            let clashes = all[..index].iter().any(|&(_, other_stream, other)| {
+                let wildcard = other.ip().is_unspecified() || address.ip().is_unspecified();
+                (other_stream, other.port(), other.is_ipv4())
+                    == (stream, address.port(), address.is_ipv4())
+                    && (wildcard || other.ip() == address.ip())
+            });
+            ensure!(
+                !clashes || address.port() == 0,
+                "{key}: {address} takes the port of an earlier listener; give it another"
+            );
+        }
+        Ok(())
     }
 
     fn check_admin(&self) -> anyhow::Result<()> {
@@ -168,68 +188,6 @@ fn variable(key: &str, text: &str) -> anyhow::Result<Value> {
     })
 }
 
-fn explain(error: &ConfigError, text: &str) -> String {
-    match error {
-        ConfigError::At {
-            error,
-            key: Some(key),
-            ..
-        } => format!("{key}: {}", explain(error, text)),
-        ConfigError::At { error, .. } => explain(error, text),
-        ConfigError::Type {
-            unexpected,
-            expected,
-            key,
-            ..
-        } => {
-            let key = key.as_ref().map(|key| format!("{key}: "));
-            let mismatch = mismatch(&unexpected.to_string(), expected);
-            format!("{}{mismatch}", key.unwrap_or_default())
-        }
-        ConfigError::FileParse { cause, .. } => {
-            let cause = cause.to_string();
-            let mend = match () {
-                () if cause.contains(['“', '”', '‘', '’']) => "\nuse straight quotes (\")",
-                () if cause.contains('\u{a0}') => "\nreplace the no-break spaces with plain ones",
-                () if cause.contains('\\') => "\nwrite a path with / or in 'single quotes'",
-                () => "",
-            };
-            format!("{}{mend}", cause.trim_end())
-        }
-        _ if text.trim().is_empty() => {
-            "the file is empty; it needs at least a [server] table".into()
-        }
-        ConfigError::Message(message) if message.ends_with("expected a sequence") => {
-            let found = message.trim_start_matches("invalid type: ");
-            mismatch(found.trim_end_matches(", expected a sequence"), "an array")
-        }
-        other => suggest(other.to_string()),
-    }
-}
-
-fn mismatch(found: &str, expected: &str) -> String {
-    let mend = match (found, expected) {
-        ("map", "an array") => "; write its header with [[double brackets]]",
-        (_, "an array") => "; put it in [brackets]",
-        _ => "",
-    };
-    format!("found {found}, but it must be {expected}{mend}")
-}
-
-/// Adds the nearest known name to a message that lists an unknown one and then the known ones.
-fn suggest(message: String) -> String {
-    let mut names = message.split('`').skip(1).step_by(2);
-    let Some(unknown) = names.next().filter(|_| message.starts_with("unknown ")) else {
-        return message;
-    };
-    let likeness = |name: &str| strsim::jaro_winkler(&unknown.to_ascii_lowercase(), name);
-    let nearest = names.max_by(|a, b| likeness(a).total_cmp(&likeness(b)));
-    match nearest.filter(|name| likeness(name) > 0.85) {
-        Some(name) => format!("unknown key `{unknown}`; did you mean `{name}`?"),
-        None => message.replacen("unknown field", "unknown key", 1),
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -246,7 +204,7 @@ mod tests {
         let cases = [
             (
                 format!("{SERVER}{service}emergancy = true"),
-                "service[0]: unknown key `emergancy`; did you mean `emergency`?",
+                "service[1]: unknown key `emergancy`; did you mean `emergency`?",
             ),
             (format!("{SERVER}[limit]\na = 1"), "did you mean `limits`?"),
             (
@@ -255,13 +213,26 @@ mod tests {
             ),
             (
                 format!("{SERVER}[trust]\nnetworks = [\"10.0.0/8\"]"),
-                "trust.networks[0]: \"10.0.0/8\" is not a network",
+                "trust.networks[1]: \"10.0.0/8\" is not a network",
             ),
             (
                 format!("{SERVER}{}", service.replace("[[service]]", "[service]")),
                 "[[double brackets]]",
             ),
-            (format!("{SERVER}[log]\nformat = \"xml\""), "log.format"),
+            (
+                format!("{SERVER}[log]\nformat = \"xml\""),
+                r#"log.format: "xml" is not one of its values; write "text" or"#,
+            ),
+            (
+                format!("{SERVER}{service}profile = \"I3\""),
+                r#"service[1].profile: "I3" is not one of its values; write "i3""#,
+            ),
+            (
+                format!(
+                    "{SERVER}[admin]\nlisten = \"127.0.0.1:80\"\n[location_server]\nlisten = \"0.0.0.0:80\"\npublic_url = \"http://a\""
+                ),
+                "location_server.listen: 0.0.0.0:80 takes the port of an earlier listener",
+            ),
             (
                 format!("{SERVER}[limits]\ntransactions = 0"),
                 "limits.transactions: give 10 to",

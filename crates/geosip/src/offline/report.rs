@@ -140,7 +140,11 @@ impl Result {
                 ("answered", Some(status), Some(reason.to_owned()))
             }
             Some(StartLine::Request { .. }) => ("relayed", None, None),
-            None => ("dropped", None, None),
+            None => (
+                "dropped",
+                None,
+                Some("it is an ACK of no call, or has no Via to answer to".into()),
+            ),
         };
         Self::Undecided {
             outcome,
@@ -163,11 +167,10 @@ impl fmt::Display for Report {
                 reason,
             } => {
                 rows(f, "outcome", [outcome])?;
-                rows(
-                    f,
-                    "status",
-                    status.zip(reason.as_ref()).map(|(s, r)| format!("{s} {r}")),
-                )?;
+                match status.zip(reason.as_ref()) {
+                    Some((status, reason)) => rows(f, "status", [format!("{status} {reason}")])?,
+                    None => rows(f, "reason", reason)?,
+                }
             }
         }
         rows(f, "location", &self.location)?;

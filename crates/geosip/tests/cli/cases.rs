@@ -95,7 +95,7 @@ fn a_table_that_checks_nothing_or_is_ambiguous_fails() {
         ),
         (
             "lat,lon,expected\n36,16,-86,78,downtown\n",
-            "more values than columns",
+            "more values than the header has columns",
         ),
         (
             "lat,lon,expected\n1,2,\"x\n36.16,-86.78,downtown\n",

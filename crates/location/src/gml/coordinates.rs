@@ -52,7 +52,22 @@ impl Vertex {
 /// The numbers in an element's text.
 pub(super) fn read(element: Element<'_>) -> Result<SmallVec<[Coordinate; 3]>, ShapeError> {
     let mut coordinates = SmallVec::<[Coordinate; 3]>::new();
-    for word in element.text().split_whitespace() {
+    let words = || element.text().split_whitespace();
+    // In `36, 16 -86.78` the comma may be a decimal one; in `36, 16` or `36, 16, 9` it is not.
+    let loose_comma = |(left, right): (&str, &str)| {
+        left.ends_with(',')
+            && !right.ends_with(',')
+            && may_have_decimal_comma(&[left, right].concat())
+    };
+    if words()
+        .zip(words().skip(1))
+        .zip(words().skip(2))
+        .any(|(pair, _)| loose_comma(pair))
+        && !element.is_named("coordinates")
+    {
+        return Err(ShapeError::AmbiguousComma);
+    }
+    for word in words() {
         if let Some(value) = finite(word) {
             coordinates.push(Coordinate { value, axis: None });
             continue;
@@ -147,6 +162,10 @@ fn sexagesimal(text: &str) -> Result<f64, ShapeError> {
     let (sign, text) = text
         .strip_prefix(['-', '−'])
         .map_or((1.0, text), |rest| (-1.0, rest));
+    // Seconds with no minutes before them must not pass for minutes.
+    if text.ends_with(['"', '″']) && !text.contains(['\'', '′']) {
+        return Err(NOT_A_NUMBER);
+    }
     // Minutes or seconds that stand alone must not pass for degrees.
     let text = if text.contains('°') {
         text.trim_end_matches(['°', '\'', '′', '"', '″'])

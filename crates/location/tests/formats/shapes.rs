@@ -499,3 +499,12 @@ fn size_limits() {
     );
     refused(&of(MAX_VERTICES + 1), ShapeError::TooManyVertices);
 }
+
+#[test]
+fn a_loose_comma_and_seconds_without_minutes_are_not_guessed_at() {
+    refused(&pos("36, 16 -86.78"), ShapeError::AmbiguousComma);
+    refused(
+        &pos("36°36\"N 86°45'W"),
+        ShapeError::NotANumber("a coordinate"),
+    );
+}

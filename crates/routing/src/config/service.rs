@@ -1,12 +1,16 @@
 //! A checked `[[service]]`.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use geosip_boundary::Boundaries;
+use geosip_location::Place;
+use geosip_location::pidf::Location;
 use geosip_location::pidf::Stamp;
 use geosip_proxy::Timeouts;
 use geosip_sip::Uri;
+use jiff::Timestamp;
 
 use super::matching::{SOS, is_test};
 use super::{Problems, Profile, ServiceSettings, ServiceSetup, Stored, is_sos, service_urn};
@@ -98,6 +102,13 @@ impl Service {
                 "emergency",
                 "sos calls can be refused for their location; remove `emergency = false`",
             );
+        }
+        let is_emergency_number = |entry: &String| ["911", "112", "999", "000"].contains(&&**entry);
+        if settings.emergency.is_none()
+            && !emergency
+            && settings.matches.iter().any(is_emergency_number)
+        {
+            problems.warn("emergency", "this is an ordinary service, which may refuse a call for its location; add \"urn:service:sos\" to `match`, or set the key");
         }
         // A real call to a dial string must never leave as a test call.
         let first = || urns().find(|urn| !(emergency && is_test(urn)));
@@ -195,6 +206,24 @@ impl Service {
         }
     }
 
+    /// Whether no boundary, of any date, holds a document's location.
+    fn cannot_map(&self, stored: &Stored) -> bool {
+        let boundaries = &self.boundaries;
+        let dates = boundaries
+            .iter()
+            .map(|boundary| boundary.effective().unwrap_or(Timestamp::MIN));
+        let dates: BTreeSet<_> = dates.collect();
+        let is_held = |location: &Location| {
+            dates.iter().any(|&date| match &location.place {
+                Place::Geodetic(shape) => boundaries.locate(shape, None, date).is_some(),
+                Place::Civic(address) => boundaries.locate_civic(address, None, date).is_some(),
+            })
+        };
+        self.settings.lost.is_none()
+            && !boundaries.is_empty()
+            && !stored.document.locations.iter().any(is_held)
+    }
+
     fn check_ordinary(&self, problems: &mut Problems) {
         if self.settings.default_location.is_some() {
             problems.warn(
@@ -242,6 +271,13 @@ impl Service {
         }
         let stamp = Stamp::default_location(&node.hostname, None);
         self.default_location = Stored::new(key, default_location, stamp, node, problems);
+        if self
+            .default_location
+            .as_ref()
+            .is_some_and(|stored| self.cannot_map(stored))
+        {
+            problems.warn(key, "it lies in no boundary, so its calls go to default_route; check that latitude comes first");
+        }
         if node.public_url.is_none() && !self.is_i3() {
             problems.warn(key, "calls are routed by it, but it cannot be added to them; add [location_server] or `profile = \"i3\"`");
         }

@@ -227,6 +227,19 @@ fn boundaries_that_are_all_for_another_service_are_a_warning() {
     setup.services[0].boundaries = geosip_boundary::Boundaries::from_csv(table).unwrap().into();
     assert_eq!(
         keys(Router::new(setup).unwrap().warnings()),
-        ["service[sos].boundaries"]
+        ["service[sos].boundaries", "service[sos].default_location"]
     );
+}
+
+#[test]
+fn a_default_location_in_no_boundary_and_an_ordinary_911_get_warnings() {
+    let warned = |setup| format!("{:?}", Router::new(setup).unwrap().warnings());
+    let mut swapped = setup(&tables("default_location = 'd.xml'", ""));
+    let file = swapped.services[0].default_location.as_mut().unwrap();
+    let text = String::from_utf8(file.clone()).unwrap();
+    *file = text.replacen("pos>", "pos>-", 1).into_bytes();
+    assert!(warned(swapped).contains("lies in no boundary"));
+    let mut ordinary = setup(&tables("", ""));
+    ordinary.services[1].settings.matches.push("999".into());
+    assert!(warned(ordinary).contains("this is an ordinary service"));
 }
