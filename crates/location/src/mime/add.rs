@@ -46,6 +46,8 @@ pub fn add_part(
     let boundary = unused_boundary(body, part.content);
     let mut out = Vec::with_capacity(body.len() + part.content.len() + 512);
     if !body.is_empty() {
+        let implied = content_type.is_none().then(|| implied_type(body)).flatten();
+        let content_type = content_type.or(implied.as_deref());
         let content_type = content_type.map(|value| ("Content-Type", value));
         write_part(
             &mut out,
@@ -61,6 +63,13 @@ pub fn add_part(
         body: out,
         headers_moved: true,
     }
+}
+
+/// A whole body is known for a multipart by its first line, but a part only by its label.
+fn implied_type(body: &[u8]) -> Option<String> {
+    let multipart = Multipart::open(MediaType::new(""), body)?;
+    let boundary = String::from_utf8_lossy(multipart.boundary);
+    Some(format!("multipart/mixed;boundary=\"{boundary}\""))
 }
 
 fn add_in_place(content_type: &str, body: &[u8], part: NewPart<'_>) -> Option<Extended> {

@@ -445,3 +445,10 @@ fn a_part_added_under_a_type_with_spaces_is_found() {
         assert_eq!(extended.headers_moved, wrapped);
     }
 }
+
+#[test]
+fn an_unlabelled_multipart_keeps_its_parts_when_it_is_wrapped() {
+    let extended = add_part(None, &[], clean().as_bytes(), ADDED);
+    let (content, _) = find(&extended.content_type, &extended.body, CID).unwrap();
+    assert_eq!(content, XML);
+}
