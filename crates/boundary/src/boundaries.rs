@@ -69,7 +69,8 @@ impl Boundaries {
 
     /// The URNs of the boundaries in service, sorted. `None` stands for those that name no URN.
     pub fn services(&self, now: Timestamp) -> Vec<Option<&str>> {
-        services_of(self.iter().filter(|boundary| boundary.is_in_service(now)))
+        let serving = self.iter().filter(|boundary| boundary.is_in_service(now));
+        Vec::from_iter(serving.map(Boundary::service).collect::<BTreeSet<_>>())
     }
 
     /// Whether any boundary, at any date, could get a request for this service URN.
@@ -140,16 +141,6 @@ impl Boundaries {
             .filter_map(Boundary::service)
             .any(is_sub_service);
     }
-}
-
-pub(crate) fn services_of<'a>(
-    boundaries: impl Iterator<Item = &'a Boundary>,
-) -> Vec<Option<&'a str>> {
-    boundaries
-        .map(Boundary::service)
-        .collect::<BTreeSet<_>>()
-        .into_iter()
-        .collect()
 }
 
 impl fmt::Debug for Boundaries {

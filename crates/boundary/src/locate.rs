@@ -8,7 +8,6 @@ use geosip_location::Shape;
 use jiff::Timestamp;
 use smallvec::SmallVec;
 
-use crate::boundaries::services_of;
 use crate::geometry::area;
 use crate::geometry::chains::Side;
 use crate::geometry::grid::{self, Bounds, HALF_TURN, POLE, Vertex};
@@ -94,15 +93,6 @@ impl Boundaries {
                 share: hit.share.min(1.0),
             })
             .collect()
-    }
-
-    /// As [`Self::services`], for the boundaries that a shape overlaps.
-    pub fn services_at(&self, shape: &Shape, now: Timestamp) -> Vec<Option<&str>> {
-        services_of(
-            self.hits(shape, Want::All, &fit_for(None, now))
-                .iter()
-                .map(|hit| hit.boundary),
-        )
     }
 
     fn hits(&self, shape: &Shape, want: Want, fit: &impl Fit) -> Hits<'_> {

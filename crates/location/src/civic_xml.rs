@@ -45,6 +45,12 @@ pub(crate) fn read_address(element: Element<'_>) -> Option<CivicAddress> {
                         Ns::Civic
                     },
                 );
+                if address
+                    .as_ref()
+                    .is_some_and(|a: &CivicAddress| a.get(standard).is_some())
+                {
+                    field.note(Quirk::RepeatedCivicField);
+                }
                 standard.to_owned()
             }
             _ if uri.is_empty() || uri == element.namespace_uri() => {

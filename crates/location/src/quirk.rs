@@ -68,6 +68,7 @@ quirks! {
     UnreadableLocation, "unreadable-location", "RFC 5491 §3", "A location that cannot be read stands beside one that can.";
     OldCivicNamespace, "old-civic-namespace", "RFC 5139 §3", "The address is in the old civicLoc namespace.";
     UnknownCivicField, "unknown-civic-field", "RFC 6848 §2", "An address field that no RFC defines has no namespace of its own.";
+    RepeatedCivicField, "repeated-civic-field", "RFC 5139 §4", "An address has one field twice, and the first value counts.";
     LocationWrapper, "location-wrapper", "RFC 5491 §4", "The shape is wrapped in a gml:location element.";
     GmlCoordinates, "gml-coordinates", "RFC 5491 §4", "A position is given as gml:coordinates, not gml:pos.";
     CommaInPosition, "comma-in-position", "RFC 5491 §5.2.1", "The numbers of a position are separated by commas.";

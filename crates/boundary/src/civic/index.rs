@@ -10,7 +10,6 @@ use smallvec::SmallVec;
 use super::element::Element;
 use super::normalize::Reading;
 use super::numbers::{self, HouseNumbers};
-use crate::boundaries::services_of;
 use crate::locate::fit_for;
 use crate::{Boundaries, Boundary};
 
@@ -182,15 +181,5 @@ impl Boundaries {
         ranked
             .max_by_key(|(order, _)| *order)
             .map(|(_, boundary)| boundary)
-    }
-
-    /// As [`Self::services`], for the civic boundaries that an address matches.
-    pub fn services_at_civic(&self, address: &CivicAddress, now: Timestamp) -> Vec<Option<&str>> {
-        let matches = self
-            .civic
-            .matches(address)
-            .into_iter()
-            .map(|entry| &self.list[entry.boundary as usize]);
-        services_of(matches.filter(|boundary| boundary.is_in_service(now)))
     }
 }

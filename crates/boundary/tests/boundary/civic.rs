@@ -65,10 +65,6 @@ fn the_most_specific_row_wins() {
     assert_eq!(matched(&table, "country=US;A1=TN;A3=Elsewhere"), "state");
     assert_eq!(matched(&table, "country=US;A1=KY;A3=Mount Juliet"), "");
     assert_eq!(matched(&table, "A1=TN"), "");
-    assert_eq!(
-        table.services_at_civic(&address("country=US;A1=TN"), now()),
-        [None]
-    );
 }
 
 #[test]

@@ -323,10 +323,6 @@ fn sub_services_fall_back_to_their_parent() {
             set.services(now()),
             [None, Some("urn:service:sos"), Some("urn:service:sos.fire")]
         );
-        assert_eq!(
-            set.services_at(&point(2.5, 0.5), now()),
-            [None, Some("urn:service:sos.fire")]
-        );
         let mostly_outside = circle(3.001, 0.5, 500.0);
         let candidates = set.candidates(&mostly_outside, Some("urn:service:sos.fire"), now());
         assert_eq!(

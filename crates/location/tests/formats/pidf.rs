@@ -196,6 +196,11 @@ fn civic_addresses() {
         address(&[("ZIP", "1")]),
         &[UnknownCivicField],
     );
+    assert_reads(
+        &with("<ca:HNO>1</ca:HNO><ca:HNO>9</ca:HNO>"),
+        address(&[("HNO", "1"), ("HNO", "9")]),
+        &[RepeatedCivicField],
+    );
     let extended = with(
         r#"<x:PC>7</x:PC><MP xmlns="urn:ietf:params:xml:ns:pidf:geopriv10:civicAddr:ext">12</MP>"#,
     );

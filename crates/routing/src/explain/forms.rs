@@ -58,6 +58,7 @@ forms! {
     TooManyValues, Fault, "too-many-values", "RFC 6442 §4.1", "There are more location values than are read.";
     LocSrcNotHostName, Fault, "loc-src-not-host-name", "RFC 8787 §4", "A loc-src is not a fully qualified host name, and is removed.";
     NoInserter, Fault, "no-inserted-by", "sipcore-location-conveyance-02 §4.1", "A location value has no inserted-by.";
+    InserterSyntax, Fault, "inserted-by-syntax", "sipcore-location-conveyance-02 §4.1", "An inserted-by has special characters and no quotes.";
     FlagPlacement, Fault, "flag-placement", "sipcore-location-conveyance-02 §4.1", "routing-allowed is not the last value of the header.";
     SeveralFlags, Fault, "several-flags", "RFC 6442 §4.2.1", "There is more than one permission flag; any no wins.";
     UnknownFlag, Legal, "unknown-flag", "RFC 6442 §4.2", "A permission flag is neither yes nor no, and counts as no.";

@@ -241,6 +241,11 @@ impl<'a> Conveyance<'a> {
                 Form::NoInserter,
                 dialect == Dialect::Draft2010 && value.inserter.is_none(),
             );
+            let is_gen_value = |text: &str| text.starts_with(['"', '[']) || syntax::is_token(text);
+            value.forms.note(
+                Form::InserterSyntax,
+                value.inserter.is_some_and(|text| !is_gen_value(text)),
+            );
             if dialect == Dialect::Draft2006 {
                 value.forms.remove(Form::BareUri);
             }

@@ -75,7 +75,7 @@ fn assert_fault(request: Request, code: &str) {
 
 #[test]
 fn header_faults_are_named_and_strict_refuses_them() {
-    let cases: [(&[&str], _); 11] = [
+    let cases: [(&[&str], _); 12] = [
         (&[CID, "Geolocation:", YES], "empty-location-header"),
         (
             &["Geolocation: < cid:here@ua.example.org >", YES],
@@ -103,7 +103,11 @@ fn header_faults_are_named_and_strict_refuses_them() {
         ),
         (&[&format!("{CID}, routing-allowed=yes")], "no-inserted-by"),
         (
-            &[&format!("{CID};inserted-by=a@b;routing-allowed=yes")],
+            &[&format!("{CID};inserted-by=a@b, routing-allowed=yes")],
+            "inserted-by-syntax",
+        ),
+        (
+            &[&format!("{CID};inserted-by=a.b;routing-allowed=yes")],
             "flag-placement",
         ),
         (
