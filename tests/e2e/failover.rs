@@ -146,6 +146,9 @@ fn an_emergency_call_whose_route_is_dead_gets_the_default_route() {
     let call = routed(&format!("sip:{}", closed.address)).connect(&lab.fallback);
     assert_eq!(call.offer.all("Route").len(), 1);
     call.caller_hangs_up();
+    let looped = routed(&lab.east.uri()).send();
+    lab.east.gets("INVITE", &looped).response(482).send();
+    looped.answered_by(&lab.fallback);
     let refused = routed(&lab.east.uri()).send();
     lab.east.gets("INVITE", &refused).response(486).send();
     refused.expect(486);

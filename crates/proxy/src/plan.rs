@@ -47,7 +47,7 @@ pub struct Arrival<'a> {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Plan {
     pub forward: Forward,
-    /// Tried if the hop that the request names is unreachable, silent or out of service.
+    /// Tried if the hop that the request names is unreachable, silent, out of service or a loop.
     pub last_resort: Option<Box<Retarget>>,
     pub rewrite: Rewrite,
     /// Any failure but a challenge moves on to the next target, and TLS may be given up.

@@ -134,6 +134,8 @@ impl Search {
             424 if our_424 => true,
             // RFC 3263 §4.3.
             503 => true,
+            // The Route led in a circle.
+            482 | 483 if self.plan.last_resort.is_some() => true,
             408 | 500..600 => retargeted,
             _ => retargeted && self.plan.emergency,
         }
