@@ -17,6 +17,8 @@ use crate::Script;
 use crate::checks::check_forwarded;
 use crate::site::{NOW, OUR_ADDRESS, SETTINGS, SITES, STORED, Site};
 
+/// The daemon ends the look-ups of a request within this.
+const MAX_LOOKUP_WAIT: Duration = Duration::from_secs(25);
 const MAX_EVENTS: usize = 40;
 /// Far more than all the retransmissions to all the targets take.
 const MAX_TIMEOUTS: usize = 10_000;
@@ -45,6 +47,7 @@ pub fn play(request: &[u8], script: &mut Script<'_>) {
     let transport = script.pick(&[Transport::Udp, Transport::Tcp, Transport::Tls]);
     let now = Instant::now();
     let mut call = Call {
+        waited: Duration::ZERO,
         proxy: Proxy::new(now, SETTINGS.clone(), Shard::WHOLE, b"seed"),
         decider: Decider {
             site,
@@ -78,6 +81,7 @@ struct Call<'a> {
     proxy: Proxy,
     decider: Decider,
     now: Instant,
+    waited: Duration,
     caller: Flow,
     received: &'a Message<'a>,
     /// What the proxy sent on, ACK and CANCEL included.
@@ -151,9 +155,14 @@ impl Call<'_> {
             0 | 1 => self.answer_lookups(script),
             2 | 3 => self.respond(script),
             4 => self.break_transport(script),
-            5 => self.wait(Duration::from_millis(
-                script.pick(&[1, 500, 2000, 31_000, 200_000]),
-            )),
+            5 => {
+                let time = Duration::from_millis(script.pick(&[1, 500, 2000, 31_000, 200_000]));
+                self.waited += time;
+                if self.waited > MAX_LOOKUP_WAIT {
+                    self.time_out_lookups();
+                }
+                self.wait(time);
+            }
             6 => self.deliver(self.caller, self.received.as_bytes()),
             _ => self.cancel(),
         }
@@ -245,6 +254,18 @@ impl Call<'_> {
             self.proxy
                 .reconsider(self.now, id, |arrival| decider.ask(id, arrival));
         }
+    }
+
+    fn time_out_lookups(&mut self) {
+        let decider = &mut self.decider;
+        while let Some((id, lookup)) = decider.waiting.zip(decider.lookups.pop()) {
+            decider
+                .answers
+                .record(lookup.id, Answer::Failed(Failure::TimedOut));
+            self.proxy
+                .reconsider(self.now, id, |arrival| decider.ask(id, arrival));
+        }
+        self.collect();
     }
 
     fn pick_request(&self, script: &mut Script<'_>) -> Option<(Transmit, Vec<u8>)> {

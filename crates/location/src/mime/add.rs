@@ -86,7 +86,8 @@ fn add_in_place(content_type: &str, body: &[u8], part: NewPart<'_>) -> Option<Ex
     if clashes || multipart.quirks.contains(Quirk::UndeclaredBoundary) {
         return None;
     }
-    multipart.by_ref().for_each(drop);
+    // One with no parts is read as a whole, and would no longer be.
+    multipart.by_ref().last()?;
     let (before, after) = body.split_at(multipart.closing.unwrap_or(body.len()));
     let mut out = before.to_vec();
     if after.is_empty() {

@@ -452,3 +452,11 @@ fn an_unlabelled_multipart_keeps_its_parts_when_it_is_wrapped() {
     let (content, _) = find(&extended.content_type, &extended.body, CID).unwrap();
     assert_eq!(content, XML);
 }
+
+#[test]
+fn a_document_labelled_as_a_multipart_is_wrapped_and_kept() {
+    let body = format!("{XML}\r\n--b--\r\n");
+    let extended = add_part(Some(MIXED), &[], body.as_bytes(), ADDED);
+    let after = Body::parse(Some(&extended.content_type), None, &extended.body).unwrap();
+    assert_eq!(after.pidf_parts().count(), 2);
+}
