@@ -26,10 +26,13 @@ impl<'a> Via<'a> {
     /// One stray semicolon at the end is let through, since devices send it.
     pub fn parse(text: &'a str) -> Option<Self> {
         let (head, params) = syntax::split_params(text);
-        let mut slashes = head.bytes().enumerate().filter(|&(_, byte)| byte == b'/');
-        let rest = head[slashes.nth(1)?.0 + 1..].trim_ascii_start();
+        let rest = match head.strip_prefix("SIP/2.0/") {
+            Some(rest) => rest,
+            None => after_token(after_token(head)?)?,
+        };
+        let rest = rest.trim_ascii_start();
         let (transport, sent_by) = rest.split_at(rest.bytes().position(|b| b <= b' ')?);
-        let sent_by = sent_by.trim_ascii_start();
+        let sent_by = syntax::is_token(transport).then_some(sent_by.trim_ascii_start())?;
         let (host, port) = Host::parse_with_port(sent_by).ok()?;
         let mut via = Self {
             text,
@@ -63,6 +66,12 @@ impl<'a> Via<'a> {
     }
 }
 
+/// What follows a token and its slash.
+fn after_token(text: &str) -> Option<&str> {
+    let (token, rest) = text.split_once('/')?;
+    syntax::is_token(token.trim_ascii()).then_some(rest)
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -75,6 +84,13 @@ mod tests {
             (Some(Transport::Tcp), Some(5070))
         );
         assert_eq!(via.unique_branch(), Some("z9hG4bKa"));
+    }
+
+    #[test]
+    fn the_protocol_is_three_tokens() {
+        for text in ["SIP/2\"0/UDP host", "S<P/2.0/UDP host", "SIP/2.0/U\"P host"] {
+            assert_eq!(Via::parse(text), None);
+        }
     }
 
     #[test]

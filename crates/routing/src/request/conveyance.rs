@@ -92,9 +92,11 @@ impl<'a> Conveyance<'a> {
         lines.sort_unstable_by_key(|header| request.span(header.line).start);
         for header in lines {
             this.forms.note(Form::EmptyHeader, header.value.is_empty());
+            let earlier = this.bad_loc_src.len();
             for text in syntax::list(header.value) {
                 this.read_item(request, header.name, text, trusted);
             }
+            this.scrub_if_garbled(request, header.value, earlier);
         }
         this.read_flag_headers(request);
         this.note_mixed_dialects();
@@ -180,6 +182,31 @@ impl<'a> Conveyance<'a> {
                 last.inserter = last.inserter.or(Some(value.trim_ascii()))
             }
             _ => {}
+        }
+    }
+
+    /// Where quotes or brackets do not pair up, or will not once a `loc-src` is gone, the next hop
+    /// may see parameters that we do not. Then whatever looks like a `loc-src` goes.
+    fn scrub_if_garbled(&mut self, request: &Message<'_>, value: &str, earlier: usize) {
+        let removed = self.bad_loc_src[earlier..].iter();
+        let mut removed = removed.flat_map(|span| &request.as_bytes()[span.clone()]);
+        let quotes = value.bytes().filter(|&byte| byte == b'"').count();
+        let quote_in_uri = |text| match Item::parse(text).head {
+            Head::Bare(uri) | Head::Bracketed(uri, _) => uri.contains('"'),
+            Head::Flag(_) | Head::Stray => false,
+        };
+        let paired = quotes == 0 || quotes % 2 == 0 && !syntax::list(value).any(quote_in_uri);
+        if paired && !removed.any(|byte| b"\"<>\\".contains(byte)) {
+            return;
+        }
+        for (at, _) in value.to_ascii_lowercase().match_indices("loc-src") {
+            let start = value[..at]
+                .trim_ascii_end()
+                .strip_suffix(';')
+                .map_or(at, str::len);
+            let length = value[at..].find([';', ',', '"', '<', '>', '\\']);
+            let end = length.map_or(value.len(), |length| at + length);
+            self.bad_loc_src.push(request.span(&value[start..end]));
         }
     }
 

@@ -71,6 +71,9 @@ fn no_spelling_gets_a_strangers_loc_src_through() {
         "Geolocation: sip:a@b;lr;loc-src=a.example",
         "Geolocation: routing-allowed=yes;loc-src=a.example",
         "Geolocation: <cid:a@b>, loc-src=a.example",
+        "Geolocation: <cid:a@b>;x=\";loc-src=a.example",
+        "Geolocation: ci:a;x\";loc-src=b;y\";loc-src=a.example, <cid:c",
+        "Geolocation: ci:a;x\";loc-src=b\";loc-src=a.example",
         "Location: cid:a@b;loc-src=a.example",
         &many,
     ] {
