@@ -156,7 +156,7 @@ class Calls:
     def __init__(self, process, statistics, count, seconds):
         self.process, self.statistics, self.count = process, statistics, count
         self.started = time.monotonic()
-        self.give_up = self.started + seconds * 2 + 45
+        self.give_up = self.started + seconds + 60
 
     def running(self):
         return self.process.running() and time.monotonic() < self.give_up
