@@ -262,8 +262,9 @@ fn with_crlf(text: &[u8]) -> Vec<u8> {
 fn with_length(head: &[u8], length: usize) -> Vec<u8> {
     let mut fresh = Some(format!("Content-Length: {length}\r\n").into_bytes());
     let mut out = Vec::with_capacity(head.len());
-    for header in lines::headers(head) {
-        match lines::content_length(header) {
+    for (index, header) in lines::headers(head).enumerate() {
+        // The first is the start line, whatever it looks like.
+        match lines::content_length(header).filter(|_| index > 0) {
             Some(_) => out.extend(fresh.take().unwrap_or_default()),
             None => out.extend(header),
         }

@@ -240,3 +240,12 @@ fn a_log_that_starts_with_an_angle_bracket_is_not_xml() {
     let (requests, _) = sip(format!("<--- Received SIP request --->\r\n{}", invite()));
     assert_eq!(texts(&requests), [invite()]);
 }
+
+#[test]
+fn a_start_line_is_never_taken_for_a_content_length() {
+    let (requests, _) = sip("l :1 SIP/2.0\r\n\r\n");
+    assert_eq!(
+        texts(&requests),
+        ["l :1 SIP/2.0\r\nContent-Length: 0\r\n\r\n"]
+    );
+}

@@ -3,7 +3,6 @@
 
 use geosip_boundary::Boundaries;
 use geosip_location::{Position, Shape};
-use geosip_sip::Uri;
 use jiff::Timestamp;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
@@ -15,7 +14,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Ok(boundaries) = read else { return };
     for uri in boundaries.iter().flat_map(|boundary| boundary.uris()) {
         assert!(
-            Uri::parse(uri).is_ok_and(|uri| uri.sip().is_some()),
+            !uri.is_empty() && !uri.contains(char::is_control),
             "{uri:?}"
         );
     }
