@@ -96,6 +96,22 @@ fn pcapng<'a>(file: &'a [u8], mut each: impl FnMut(Frame<'a>)) -> Outcome {
             true => pcap_parser::parse_block_be,
             false => pcap_parser::parse_block_le,
         };
+        // The parser overflows on a block that is shorter than its own frame.
+        let length = rest
+            .get(4..)
+            .and_then(<[u8]>::first_chunk)
+            .map(|&bytes| match big_endian {
+                true => u32::from_be_bytes(bytes),
+                false => u32::from_le_bytes(bytes),
+            });
+        if length.is_some_and(|length| length < 12) && rest.len() < file.len() {
+            return Ok((
+                number,
+                Some(Note::Damaged {
+                    after_packet: number,
+                }),
+            ));
+        }
         let block;
         (rest, block) = match parse(rest) {
             Ok(parsed) => parsed,

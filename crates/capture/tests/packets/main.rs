@@ -314,3 +314,14 @@ fn damage_never_panics_or_invents_bytes() {
         }
     }
 }
+
+#[test]
+fn a_block_shorter_than_its_frame_is_damage() {
+    let section = [0x0a0d_0d0a, 28, 0x1a2b_3c4d, 1, u32::MAX, u32::MAX, 28];
+    let file = section
+        .into_iter()
+        .chain([0x8000_0001, 10])
+        .flat_map(u32::to_le_bytes);
+    let error = geosip_capture::read(&file.collect::<Vec<_>>()).unwrap_err();
+    assert!(error.to_string().contains("damaged"), "{error}");
+}
