@@ -78,6 +78,13 @@ fn open(peer: &Peer, proxy: &Daemon, transport: Transport) -> Line {
     line
 }
 
+/// Each with one connection, which lasts as long as its peer.
+fn ten_strangers(proxy: &Daemon) -> (Vec<Peer>, Vec<Line>) {
+    let peers = Vec::from_iter((10..20).map(|n| Peer::on(&format!("127.0.0.{n}"))));
+    let lines = peers.iter().map(|peer| open(peer, proxy, Tcp)).collect();
+    (peers, lines)
+}
+
 #[test]
 fn at_the_bound_the_quietest_stranger_makes_room_and_trusted_peers_stay() {
     let (lab, by_address) = (Lab::new(), Peer::on("127.0.0.2"));
@@ -87,13 +94,7 @@ fn at_the_bound_the_quietest_stranger_makes_room_and_trusted_peers_stay() {
         "trust": {"networks": ["127.0.0.2"], "tls_names": ["bcf.test"]},
     }));
     let trusted = [open(&by_address, &proxy, Tcp), open(&by_name, &proxy, Tls)];
-    let strangers: Vec<_> = (10..20)
-        .map(|n| Peer::on(&format!("127.0.0.{n}")))
-        .collect();
-    let lines: Vec<_> = strangers
-        .iter()
-        .map(|peer| open(peer, &proxy, Tcp))
-        .collect();
+    let (_strangers, lines) = ten_strangers(&proxy);
     lines[..6].iter().for_each(Line::expect_close);
     lines[6..].iter().chain(&trusted).for_each(Line::ping);
     let newcomer = lab.caller.dial(&proxy, Tcp);
@@ -108,13 +109,7 @@ fn a_ringing_emergency_call_keeps_its_connection_at_the_bound() {
     let offer = lab.west.gets("INVITE", &ringing);
     offer.response(180).send();
     ringing.expect(180);
-    let strangers: Vec<_> = (10..20)
-        .map(|n| Peer::on(&format!("127.0.0.{n}")))
-        .collect();
-    let lines: Vec<_> = strangers
-        .iter()
-        .map(|peer| open(peer, &proxy, Tcp))
-        .collect();
+    let (_strangers, lines) = ten_strangers(&proxy);
     lines[0].expect_close();
     let first = ringing.line.id;
     assert_eq!(ringing.accept(offer, &lab.west).answer.line.id, first);

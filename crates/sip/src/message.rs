@@ -245,6 +245,17 @@ impl<'a> Message<'a> {
         named.flat_map(|field| syntax::list(self.value(field)))
     }
 
+    /// Whether Privacy (RFC 3323 §4.2) has one of these values.
+    pub fn asks_privacy(&self, kinds: &[&str]) -> bool {
+        let headers = self.headers(Name::Privacy);
+        let mut values = headers.flat_map(|header| header.value.split([';', ',']));
+        values.any(|value| {
+            kinds
+                .iter()
+                .any(|kind| kind.eq_ignore_ascii_case(value.trim_ascii()))
+        })
+    }
+
     /// Every header, in order.
     pub fn all_headers(&self) -> impl Iterator<Item = Header<'_>> {
         self.fields.iter().map(|field| self.view(field))

@@ -21,11 +21,10 @@ pub struct Table {
 
 /// A row that does not fit its table.
 #[derive(Debug, thiserror::Error)]
-#[error("line {line}: {cause}; put quotes around each value with {separator:?} in it")]
+#[error("{cause}; {mend}")]
 pub struct RowError {
-    line: u64,
-    cause: &'static str,
-    separator: char,
+    cause: String,
+    mend: String,
 }
 
 impl Table {
@@ -111,9 +110,8 @@ impl Table {
         let (separator, width) = (char::from(self.separator), self.columns.len());
         let misfit = |cause| {
             Err(RowError {
-                line,
-                cause,
-                separator,
+                cause: format!("line {line}: {cause}"),
+                mend: format!("put quotes around each value with {separator:?} in it"),
             })
         };
         if cells.iter().skip(width).any(|cell| !cell.is_empty()) {
@@ -135,18 +133,7 @@ impl Table {
         mut visit: impl FnMut(u64, Fields) -> Result<(), Problem>,
     ) -> Result<(), Problem> {
         for row in self.rows() {
-            let (line, cells) = row.map_err(
-                |RowError {
-                     line,
-                     cause,
-                     separator,
-                 }| {
-                    Problem::new(
-                        format!("line {line}: {cause}"),
-                        format!("put quotes around each value with {separator:?} in it"),
-                    )
-                },
-            )?;
+            let (line, cells) = row.map_err(|error| Problem::new(error.cause, error.mend))?;
             let mut fields = Fields::default();
             for (name, cell) in self.columns.iter().zip(&cells) {
                 fields.push(name, cell);

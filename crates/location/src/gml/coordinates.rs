@@ -52,22 +52,11 @@ impl Vertex {
 /// The numbers in an element's text.
 pub(super) fn read(element: Element<'_>) -> Result<SmallVec<[Coordinate; 3]>, ShapeError> {
     let mut coordinates = SmallVec::<[Coordinate; 3]>::new();
-    let words = || element.text().split_whitespace();
-    // In `36, 16 -86.78` the comma may be a decimal one; in `36, 16` or `36, 16, 9` it is not.
-    let loose_comma = |(left, right): (&str, &str)| {
-        left.ends_with(',')
-            && !right.ends_with(',')
-            && may_have_decimal_comma(&[left, right].concat())
-    };
-    if words()
-        .zip(words().skip(1))
-        .zip(words().skip(2))
-        .any(|(pair, _)| loose_comma(pair))
-        && !element.is_named("coordinates")
-    {
+    let text = element.text();
+    if text.contains(',') && !element.is_named("coordinates") && has_loose_comma(text) {
         return Err(ShapeError::AmbiguousComma);
     }
-    for word in words() {
+    for word in text.split_whitespace() {
         if let Some(value) = finite(word) {
             coordinates.push(Coordinate { value, axis: None });
             continue;
@@ -99,6 +88,16 @@ pub(super) fn read(element: Element<'_>) -> Result<SmallVec<[Coordinate; 3]>, Sh
 
 pub(super) fn finite(text: &str) -> Option<f64> {
     text.parse().ok().filter(|value: &f64| value.is_finite())
+}
+
+/// In `36, 16 -86.78` the comma may be a decimal one; in `36, 16` or `36, 16, 9` it is not.
+fn has_loose_comma(text: &str) -> bool {
+    let words: Vec<_> = text.split_whitespace().collect();
+    words.array_windows().any(|&[left, right, _]| {
+        left.ends_with(',')
+            && !right.ends_with(',')
+            && may_have_decimal_comma(&[left, right].concat())
+    })
 }
 
 /// `33,5` may be one number or two; `33.5,5` and `33,-5` are two.

@@ -2,7 +2,7 @@
 
 use geosip_sip::{Address, Message, Name, Uri, syntax};
 
-use super::{Job, asks_privacy};
+use super::Job;
 use crate::{Cause, Forward, Placement, Target};
 
 const ANONYMOUS: &str = "sip:anonymous@anonymous.invalid";
@@ -63,7 +63,7 @@ impl Job<'_> {
         let mut entries = Entries {
             text: String::with_capacity(160),
             // RFC 7044 §10.1.2.
-            anonymous: !trusted && asks_privacy(self.request, &["history", "header"]),
+            anonymous: !trusted && self.request.asks_privacy(&["history", "header"]),
         };
         let received = self.parts.uri?.as_str();
         let mut parent = match last_entry(self.request) {

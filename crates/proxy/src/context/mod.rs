@@ -11,7 +11,7 @@ mod search;
 use std::sync::Arc;
 use std::time::Instant;
 
-use geosip_sip::{Edits, Essentials, Message, Method, Name, Response};
+use geosip_sip::{Edits, Essentials, Message, Method, Response};
 use smallvec::SmallVec;
 
 use branch::Branch;
@@ -357,14 +357,4 @@ impl Job<'_> {
             response.write(self.request, inbound.via.as_deref(), out);
         });
     }
-}
-
-/// Whether the Privacy header (RFC 3323 §4.2) has one of these values.
-fn asks_privacy(message: &Message<'_>, kinds: &[&str]) -> bool {
-    let mut values = message.values(Name::Privacy).flat_map(|v| v.split(';'));
-    values.any(|value| {
-        kinds
-            .iter()
-            .any(|kind| kind.eq_ignore_ascii_case(value.trim_ascii()))
-    })
 }

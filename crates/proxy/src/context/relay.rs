@@ -3,7 +3,7 @@
 use geosip_sip::{Edits, Essentials, Message, Name, syntax};
 
 use super::notes::Notes;
-use super::{Answer, Context, Core, Job, Origin, asks_privacy, history};
+use super::{Answer, Context, Core, Job, Origin, history};
 use crate::transaction::Kind;
 
 const ANSWERED_ELSEWHERE: &str = "Reason: SIP;cause=200;text=\"Call completed elsewhere\"\r\n";
@@ -91,7 +91,7 @@ impl Context {
             recorded.swap_token(&core.settings.key, response, parts, hop, edits);
         }
         // RFC 3325 §5 and §7.
-        if !branch.trusted || !self.upstream_trusted && asks_privacy(response, &["id"]) {
+        if !branch.trusted || !self.upstream_trusted && response.asks_privacy(&["id"]) {
             edits.remove_values(response, Name::PAssertedIdentity, |_, _| true);
         }
         if !branch.trusted || !self.upstream_trusted {

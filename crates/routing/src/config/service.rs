@@ -4,10 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
-use geosip_boundary::Boundaries;
+use geosip_boundary::{Boundaries, Boundary};
 use geosip_location::Place;
-use geosip_location::pidf::Location;
-use geosip_location::pidf::Stamp;
+use geosip_location::pidf::{Location, Stamp};
 use geosip_proxy::Timeouts;
 use geosip_sip::Uri;
 use jiff::Timestamp;
@@ -65,6 +64,19 @@ impl Service {
 
     pub(crate) fn is_i3(&self) -> bool {
         self.settings.profile == Some(Profile::I3)
+    }
+
+    /// The local boundary that serves a place.
+    pub(crate) fn locate(
+        &self,
+        place: &Place,
+        urn: Option<&str>,
+        now: Timestamp,
+    ) -> Option<&Boundary> {
+        match place {
+            Place::Geodetic(shape) => self.boundaries.locate(shape, urn, now),
+            Place::Civic(address) => self.boundaries.locate_civic(address, urn, now),
+        }
     }
 
     pub(crate) fn lost_timeout(&self) -> Duration {
@@ -214,10 +226,9 @@ impl Service {
             .map(|boundary| boundary.effective().unwrap_or(Timestamp::MIN));
         let dates: BTreeSet<_> = dates.collect();
         let is_held = |location: &Location| {
-            dates.iter().any(|&date| match &location.place {
-                Place::Geodetic(shape) => boundaries.locate(shape, None, date).is_some(),
-                Place::Civic(address) => boundaries.locate_civic(address, None, date).is_some(),
-            })
+            dates
+                .iter()
+                .any(|&date| self.locate(&location.place, None, date).is_some())
         };
         self.settings.lost.is_none()
             && !boundaries.is_empty()

@@ -1,7 +1,7 @@
 //! Our edits to a request, toward trusted hops and toward others.
 
 use geosip_proxy::{Arrival, Rewrite};
-use geosip_sip::{Edits, Message, Name, Transport};
+use geosip_sip::{Edits, Name, Transport};
 use jiff::Timestamp;
 
 use super::body;
@@ -162,7 +162,7 @@ impl<'a> Changes<'a> {
         let request = self.arrival.request;
         request.has(Name::PAssertedIdentity)
             && !self.emergency
-            && (!self.arrival.trusted || (hop == Hop::Untrusted && asks_for_id_privacy(request)))
+            && (!self.arrival.trusted || (hop == Hop::Untrusted && request.asks_privacy(&["id"])))
     }
 
     fn add_locations(&self, hop: Hop, edits: &mut Edits) {
@@ -234,11 +234,4 @@ impl<'a> Changes<'a> {
         }
         body::remove_locations(request, edits);
     }
-}
-
-fn asks_for_id_privacy(request: &Message<'_>) -> bool {
-    let mut values = request
-        .headers(Name::Privacy)
-        .flat_map(|header| header.value.split([';', ',']));
-    values.any(|value| value.trim_ascii().eq_ignore_ascii_case("id"))
 }

@@ -99,15 +99,8 @@ impl<'a> Search<'a, '_> {
                 (_, found) => self.weak = self.weak.take().or(found),
             }
         }
-        let (boundaries, urn, now) = (
-            self.context.service.boundaries(),
-            self.context.urn,
-            self.context.now,
-        );
-        let boundary = match &location.place {
-            Place::Geodetic(shape) => boundaries.locate(shape, urn, now),
-            Place::Civic(address) => boundaries.locate_civic(address, urn, now),
-        };
+        let service = self.context.service;
+        let boundary = service.locate(&location.place, self.context.urn, self.context.now);
         let located = self.located(source, location);
         if let Some(boundary) = boundary {
             return Tried::Mapped(Found {
